@@ -1,0 +1,47 @@
+"""The command line: one small module a command. None of them loads the models before it runs."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cosim import __version__
+from cosim.cli import report, run
+from cosim.errors import CosimError
+
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(run.command)
+app.command("report")(report.command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cosim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """What SUMO traffic does to the air. Start with `cosim run`, which runs the demo."""
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    split = arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    try:
+        app(arguments[:split], prog_name="cosim", obj=arguments[split + 1 :])
+    except (CosimError, OSError) as error:  # OSError: a full disk, say
+        print(f"cosim: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

@@ -1,0 +1,46 @@
+"""Results on the terminal."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cosim.runs.folder import Run
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    columns = (Column(title, justify="right" if number else "left") for number, title in enumerate(header))
+    table = Table(*columns, box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, highlight=False, emoji=False).print(table)
+
+
+def print_run(run: Run, as_json: bool) -> None:
+    from cosim.report.tables import totals_table
+
+    report = run.path / "report.html"
+    print_warnings(run.warnings)
+    if as_json:
+        print_json(run.summary | {"run": str(run.path), "report": str(report) if report.exists() else None})
+        return
+    print(f"{run.manifest['scenario']}: {run.summary['vehicles']:,} vehicles, {run.summary['distance_km']:,.1f} km")
+    table = totals_table(run.summary)
+    print_table(table.header, table.rows)
+    print(f"Report: {report}" if report.exists() else f"Run: {run.path}")

@@ -1,0 +1,54 @@
+from __future__ import annotations
+
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+import cosim
+from cosim.cli.options import Json, NoReport, Output, Set, parse_pairs
+from cosim.cli.printing import print_run
+
+EXIT_INTERRUPTED = 130
+
+
+def command(
+    context: typer.Context,
+    scenario: Annotated[
+        str, typer.Argument(metavar="[SCENARIO]", help="demo, a .sumocfg or a scenario .toml.")
+    ] = "demo",
+    output: Output = None,
+    begin: Annotated[float | None, typer.Option(metavar="SECONDS", help="Begin here instead.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="SECONDS", help="End here instead.")] = None,
+    seed: Annotated[int | None, typer.Option(help="SUMO's random seed.")] = None,
+    backend: Annotated[
+        Literal["libsumo", "traci"] | None, typer.Option(help="libsumo by default; traci is the socket.")
+    ] = None,
+    gui: Annotated[bool, typer.Option("--gui", help="Watch the run in sumo-gui.")] = False,
+    settings: Set = None,
+    no_trajectories: Annotated[bool, typer.Option("--no-trajectories", help="Do not store every sample.")] = False,
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate a scenario and report its emissions.
+
+    What follows `--` goes to SUMO, and overrides the scenario.
+    """
+    try:
+        run = cosim.run(
+            scenario,
+            output,
+            begin=begin,
+            end=end,
+            seed=seed,
+            backend=backend,
+            gui=gui,
+            report=not no_report,
+            sumo_args=context.obj,
+            settings=parse_pairs(settings) | ({"trajectories": False} if no_trajectories else {}),
+            progress=True,
+        )
+    except KeyboardInterrupt as interrupt:
+        print(f"cosim: Interrupted. {interrupt}", file=sys.stderr)
+        raise typer.Exit(EXIT_INTERRUPTED) from None
+    print_run(run, as_json)

@@ -1,0 +1,1 @@
+"""Exhaust and wear models: pure functions of a batch of samples."""

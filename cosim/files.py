@@ -1,0 +1,113 @@
+"""Reading users' text and TOML as editors save them, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from cosim.errors import InputError
+
+MAX_TOML_BYTES = 8_000_000
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Section(BaseModel):
+    """A table of a TOML file: it cannot be changed, and an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        if (size := path.stat().st_size) > max_bytes:
+            raise InputError(f"{path} has {size / 1e6:,.0f} MB; the limit is {max_bytes / 1e6:,.0f} MB. Split it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """Text by its byte-order mark, else UTF-16 by its zero bytes, else UTF-8, else Windows-1252."""
+    encoding = next((name for mark, name in _MARKED_ENCODINGS if raw.startswith(mark)), None)
+    if encoding is None and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            return raw.decode(candidate).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path, MAX_TOML_BYTES), path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    except RecursionError as error:
+        raise InputError(f"{path} nests its tables or lists too deeply to be read.") from error
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the closest valid spelling, or lists them all."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if close := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean {by_lower_case[close[0]]!r}?"
+    return f"Choose from: {', '.join(sorted(by_lower_case.values())[:30])}."
+
+
+def validate(section: type[SectionT], values: Mapping[str, Any], source: object) -> SectionT:
+    """Check ``values`` against ``section``; the error names ``source``, the key and the nearest valid one."""
+    try:
+        return section.model_validate(values)
+    except ValidationError as error:
+        # A mistyped key also shows as a missing one; the typo is the cause.
+        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        key = ".".join(map(str, problem["loc"]))
+        if problem["type"] == "extra_forbidden":
+            cause = f"unknown key {key!r}. {nearest(str(problem['loc'][-1]), _keys_at(section, problem['loc'][:-1]))}"
+        elif problem["type"] == "missing":
+            cause = f"the key {key!r} is missing."
+        else:
+            message = problem["msg"].removeprefix("Value error, ")
+            cause = f"{key} = {problem['input']!r}: {message}." if key else f"{message}."
+        raise InputError(f"{source}: {cause}") from None
+
+
+def _keys_at(section: type[Section], location: tuple[int | str, ...]) -> Iterable[str]:
+    for part in location:
+        if isinstance(part, str) and part in section.model_fields:
+            section = _section_in(section.model_fields[part].annotation) or section
+    return section.model_fields
+
+
+def _section_in(annotation: object) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write through a neighbour and rename, so that a reader never sees half a file."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose a place that you can write to.") from error

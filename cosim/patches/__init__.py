@@ -1,0 +1,1 @@
+"""Space: grids, zones, and sums over them."""

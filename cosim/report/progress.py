@@ -1,0 +1,40 @@
+"""The progress bar of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from cosim.report.numbers import clock
+from cosim.runs.simulation import OnProgress
+from cosim.traffic.protocol import Progress, Started
+
+_LOG_LINES = 10
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[OnProgress]:
+    """A live bar on a terminal; in a log, a line for each tenth of the run."""
+    console = Console(stderr=True)
+    columns = ("{task.description}", bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn(), "left")
+    with bars.Progress(
+        *columns, console=console, disable=not (shown and console.is_terminal), transient=True, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task("Loading", total=None)
+        logged = 0
+
+        def show(started: Started, progress: Progress) -> None:
+            nonlocal logged
+            description = f"{clock(progress.time_s)}  {progress.vehicles:>6,} vehicles"
+            done_s = progress.time_s - started.begin_s
+            total_s = started.end_s and started.end_s - started.begin_s
+            bar.update(task, description=description, completed=done_s, total=total_s)
+            tenths = int(_LOG_LINES * done_s / total_s if total_s else done_s / 3600)
+            if shown and not console.is_terminal and tenths > logged:
+                logged, left_s = tenths, bar.tasks[0].time_remaining
+                console.print(description + (f"  {clock(left_s)} left" if left_s else ""), highlight=False)
+
+        yield show

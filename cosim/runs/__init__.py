@@ -1,0 +1,1 @@
+"""The pipeline from samples to tables, and the run folder."""

@@ -1,0 +1,142 @@
+"""Sums each batch's amounts by vehicle, edge, patch, zone and minute, and writes the tables as intervals end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.emissions.fleet import category
+from cosim.patches.grid import column_and_row, cut_segments
+from cosim.patches.sums import IntervalSums, sum_by_key
+from cosim.runs.evaluation import Evaluation
+from cosim.runs.per_vehicle import PerVehicle
+from cosim.runs.settings import PatchSettings
+from cosim.runs.table_writer import TableWriter, text
+from cosim.samples import Floats, Ints, Samples, VehicleType
+
+SERIES_INTERVAL_S = 60.0
+ROUTE_SLICES = 12  # divides into 1, 2, 3, 4 or 6 stages of a corridor
+# A lane change or a junction without inner lanes moves a vehicle further than it drove; a jump moves it far more.
+_LONGEST_SIDESTEP_M = 60.0
+
+
+@dataclass(frozen=True)
+class _Table:
+    sums: IntervalSums
+    writer: TableWriter
+    describe: Callable[[Ints], dict[str, Any]]  # the columns that a key stands for
+
+
+class Inventory:
+    def __init__(
+        self, folder: Path, edges: pd.DataFrame, evaluation: Evaluation, settings: PatchSettings, begin_s: float
+    ) -> None:
+        """``edges`` is the network's table, with its ``zone`` column."""
+        self._evaluation = evaluation
+        self._cell_m = settings.cell_m
+        self._begin_s = begin_s
+        self._edge_ids = text(edges["edge_id"])
+        self._zone_of_edge, self._zone_names = pd.factorize(edges["zone"], sort=True)
+        self._classes: dict[tuple[str, str], int] = {}
+        self._tables = {
+            name: _Table(IntervalSums(interval_s), TableWriter(folder / f"{name}.parquet"), describe)
+            for name, interval_s, describe in (
+                ("edges", settings.interval_s, lambda edge: {"edge_id": self._edge_ids.take(edge)}),
+                ("patches", settings.interval_s, self._describe_cells),
+                ("zones", settings.interval_s, self._describe_zones),
+                ("timeseries", SERIES_INTERVAL_S, self._describe_zones_and_classes),
+            )
+        }
+        self._passages = TableWriter(folder / "passages.parquet")
+        self._last_x_m, self._last_y_m = PerVehicle(fill=np.nan), PerVehicle(fill=np.nan)
+        self._odometer_m = PerVehicle()
+        self.to_go_m = PerVehicle()  # of trips that the end of the run cuts short
+        self._by_vehicle: PerVehicle | None = None
+
+    def add(self, samples: Samples) -> None:
+        """Batches come in order of time, each after `Evaluation.survey` has seen its vehicles' whole trips."""
+        amounts = self._evaluation.amounts(samples)
+        self._by_vehicle = self._by_vehicle or PerVehicle(amounts.shape[1])
+        vehicles, sums = sum_by_key(samples.vehicle, amounts)
+        self._by_vehicle[vehicles] += sums
+        if len(samples):
+            self._write_intervals(before_s=samples.time_s.min())
+
+        zone = self._zone_of_edge[samples.edge]
+        vehicle_class = samples.per_type(self._class_number).astype(np.intp)
+        pieces = cut_segments(*self._step_starts_m(samples), samples.x_m, samples.y_m, self._cell_m)
+        self._tables["edges"].sums.add(samples.time_s, samples.edge, amounts)
+        self._tables["patches"].sums.add(samples.time_s, pieces.cell, amounts, pieces.segment, pieces.share)
+        self._tables["zones"].sums.add(samples.time_s, zone, amounts)
+        self._tables["timeseries"].sums.add(samples.time_s, vehicle_class * len(self._zone_names) + zone, amounts)
+        self._write_passages(samples, zone)
+
+    def close(self, end_s: float, vehicle_count: int) -> dict[str, Any]:
+        """Finish the files, and return each vehicle's amounts."""
+        self.add(Samples.of([]))  # a run without vehicles still gets its tables, with all their columns
+        assert self._by_vehicle is not None
+        self._write_intervals(end_s=end_s)
+        no_rows = np.arange(0)
+        for table in self._tables.values():
+            self._write(table, 0.0, 0.0, no_rows, self._by_vehicle[no_rows])
+            table.writer.close()
+        self._passages.close()
+        return self._evaluation.named(self._by_vehicle[np.arange(vehicle_count)])
+
+    def _step_starts_m(self, samples: Samples) -> tuple[Floats, Floats]:
+        """Where each step began; where it ended, for a vehicle that did not drive there."""
+        x_m, y_m = self._last_x_m.previous(samples, samples.x_m), self._last_y_m.previous(samples, samples.y_m)
+        moved_m2 = (samples.x_m - x_m) ** 2 + (samples.y_m - y_m) ** 2
+        driven = (moved_m2 <= (samples.distance_m + _LONGEST_SIDESTEP_M) ** 2) & ~samples.placed
+        return np.where(driven, x_m, samples.x_m), np.where(driven, y_m, samples.y_m)
+
+    def _write_passages(self, samples: Samples, zone: Ints) -> None:
+        """How each trip's time and distance divide among the zones, along its route: the corridors' raw material."""
+        route_m = self._evaluation.trip_distance_m[samples.vehicle] + self.to_go_m[samples.vehicle]
+        along_m = self._odometer_m.running_sum(samples, samples.distance_m) - samples.distance_m / 2
+        route_slice = np.clip(ROUTE_SLICES * along_m / np.maximum(route_m, 1e-9), 0, ROUTE_SLICES - 1).astype(np.intp)
+        minute = self._tables["timeseries"].sums.interval_of(samples.time_s)
+        # A vehicle's samples are in order, so a passage is a run of rows.
+        changes = [np.diff(key, prepend=-1) != 0 for key in (samples.vehicle, route_slice, zone, minute)]
+        starts = np.flatnonzero(np.logical_or.reduce(changes))
+        self._passages.write(
+            {
+                "vehicle": samples.vehicle[starts],
+                "route_slice": route_slice[starts],
+                **self._describe_zones(zone[starts]),
+                "begin_s": np.maximum(minute[starts] * SERIES_INTERVAL_S, self._begin_s),
+                "en_route_s": np.add.reduceat(samples.en_route_s, starts),
+                "distance_m": np.add.reduceat(samples.distance_m, starts),
+            }
+        )
+
+    def _write_intervals(self, before_s: float | None = None, end_s: float = np.inf) -> None:
+        for table in self._tables.values():
+            for begin_s, keys, sums in table.sums.close(before_s):
+                self._write(table, max(begin_s, self._begin_s), min(begin_s + table.sums.interval_s, end_s), keys, sums)
+
+    def _write(self, table: _Table, begin_s: float, end_s: float, keys: Ints, sums: Floats) -> None:
+        times = {"begin_s": np.full(len(keys), float(begin_s)), "end_s": np.full(len(keys), float(end_s))}
+        table.writer.write(table.describe(keys) | times | self._evaluation.named(sums))
+
+    def _class_number(self, vehicle_type: VehicleType) -> int:
+        return self._classes.setdefault((category(vehicle_type), vehicle_type.emission_class), len(self._classes))
+
+    def _describe_cells(self, cell: Ints) -> dict[str, Any]:
+        column, row = column_and_row(cell)
+        return {"column": column, "row": row, "x_m": (column + 0.5) * self._cell_m, "y_m": (row + 0.5) * self._cell_m}
+
+    def _describe_zones(self, zone: Ints) -> dict[str, Any]:
+        return {"zone": text(self._zone_names).take(zone)}
+
+    def _describe_zones_and_classes(self, keys: Ints) -> dict[str, Any]:
+        vehicle_class, zone = np.divmod(keys, len(self._zone_names))
+        return self._describe_zones(zone) | {
+            name: text([described[part] for described in self._classes]).take(vehicle_class)
+            for part, name in enumerate(("category", "emission_class"))
+        }

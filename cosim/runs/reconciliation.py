@@ -1,0 +1,183 @@
+"""Our exhaust figures against SUMO's own, and the ledger that explains why SUMO's totals differ among themselves.
+
+We sum the steps in which TraCI shows a vehicle. SUMO's tripinfo sums the steps in which it moves one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.runs.evaluation import ExhaustModel
+from cosim.runs.per_vehicle import PerVehicle
+from cosim.runs.table_writer import TableWriter, text
+from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, POLLUTANTS, Floats, Ints, Samples, VehicleType
+from cosim.traffic.configuration import Configuration
+from cosim.traffic.emission_map import fuel_mg_per_reported_unit
+from cosim.traffic.spool import Batch
+from cosim.traffic.sumo_totals import AMOUNT_COLUMNS, read_edge_data, read_tripinfo
+
+SUMO_COLUMNS = [f"sumo_{name}" for name in AMOUNT_COLUMNS]
+_FUEL = EXHAUST_QUANTITIES.index("fuel")
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    by_vehicle: pd.DataFrame  # SUMO_COLUMNS, over the steps that we count
+    summary: dict[str, Any]
+    warnings: list[str]
+
+
+class Reconciliation:
+    def __init__(self, folder: Path, model: ExhaustModel, configuration: Configuration, step_s: float) -> None:
+        self._folder = folder
+        self._model = model
+        self._configuration = configuration
+        self._volumetric = configuration.is_set("emissions.volumetric-fuel")
+        self._step_s = step_s
+        self._checked = TableWriter(folder / "checked_steps.parquet")
+        self._placed_steps, self._engine_lag = PerVehicle(len(AMOUNT_COLUMNS)), PerVehicle(len(AMOUNT_COLUMNS))
+        self._engine_was_on = PerVehicle(fill=1.0)
+        self._last_speed_m_s, self._last_slope_deg, self._last_type = PerVehicle(), PerVehicle(), PerVehicle()
+
+    def add(self, batch: Batch) -> None:
+        samples = batch.samples
+        self._write_checked_steps(samples.take(batch.checked_rows), batch.sumo_rates)
+        placed = samples.take(samples.placed)
+        self._placed_steps.add(placed, self._amounts(placed))
+        # SUMO's device learns of a stop a step late: it counts the step that stops, and misses the one that pulls away.
+        was_on = self._engine_was_on.previous(samples, samples.engine_on) > 0
+        switched = samples.take((was_on != samples.engine_on) & ~samples.placed)
+        self._engine_lag.add(
+            switched, self._amounts(replace(switched, engine_on=~switched.engine_on)) - self._amounts(switched)
+        )
+        self._last_speed_m_s.keep_last(samples, samples.speed_m_s)
+        self._last_slope_deg.keep_last(samples, samples.slope_deg)
+        self._last_type.keep_last(samples, samples.type_index)
+
+    def close(self, vehicles: pd.DataFrame, types: tuple[VehicleType, ...], edges: pd.DataFrame) -> Reconciled:
+        """``vehicles`` holds our totals. Whatever SUMO did not record stays missing, with a warning."""
+        self._write_checked_steps(Samples.of([]), np.zeros((0, len(AMOUNT_COLUMNS))))
+        self._checked.close()
+        rows = np.arange(len(vehicles))
+        last_type = self._last_type[rows].astype(np.intp)
+        warnings: list[str] = []
+        trips = self._read_trips(vehicles["vehicle_id"], warnings)
+        tripinfo = self._fuel_as_mass(trips[AMOUNT_COLUMNS].to_numpy(dtype=float, copy=True), last_type, types)
+        recorded = ~np.isnan(tripinfo[:, 0])
+
+        arrived = trips["arrival_speed_m_s"].notna().to_numpy()
+        if removed := (recorded & ~arrived & vehicles["arrival_s"].notna()).sum():
+            warnings.append(f"SUMO took {removed:,} vehicles off the road short of their destination; see its log.")
+        arrival_speed_m_s = trips["arrival_speed_m_s"].fillna(0).to_numpy(dtype=float)
+        standing = Samples.of(
+            np.zeros(len(rows)), types, step_s=self._step_s, type_index=last_type, slope_deg=self._last_slope_deg[rows]
+        )
+        arriving = replace(
+            standing,
+            speed_m_s=arrival_speed_m_s,
+            acceleration_m_s2=(arrival_speed_m_s - self._last_speed_m_s[rows]) / self._step_s,
+        )
+        differences = {
+            "placed_steps": -self._placed_steps[rows],
+            "arrival_steps": self._amounts(arriving) * arrived[:, None],
+            "teleport_steps": self._amounts(standing) * vehicles["teleports"].to_numpy()[:, None],
+            "engine_lag": self._engine_lag[rows],
+        }
+        on_our_steps = tripinfo - sum(differences.values())
+        ours = vehicles[AMOUNT_COLUMNS].to_numpy()
+        ledger = {"ours": ours.sum(axis=0), "not_in_tripinfo": -ours[~recorded].sum(axis=0)}
+        ledger |= {name: amounts[recorded].sum(axis=0) for name, amounts in differences.items()}
+        ledger |= {
+            "unexplained": (on_our_steps - ours)[recorded].sum(axis=0),
+            "tripinfo": tripinfo[recorded].sum(axis=0),
+        }
+        ledger |= self._edge_data_totals(edges, warnings)
+
+        summary: dict[str, Any] = {"ledger": {name: _by_quantity(amounts) for name, amounts in ledger.items()}}
+        if recorded.all():
+            summary |= _sumo_totals(on_our_steps.sum(axis=0), "tripinfo")
+        elif "edge_data" in ledger:
+            # edgeData sees every vehicle, but only the part of the arrival step before the end: half, on average.
+            unseen = sum(amounts.sum(axis=0) for amounts in differences.values()) - ledger["arrival_steps"] / 2
+            summary |= _sumo_totals(ledger["edge_data"] - unseen, "edge_data")
+            warnings.append(
+                f"The scenario's own tripinfo settings leave out {(~recorded).sum():,} of {len(rows):,} vehicles. "
+                "SUMO's totals therefore come from edgeData, which is less exact; the check by vehicle covers the rest."
+            )
+        return Reconciled(pd.DataFrame(on_our_steps, columns=SUMO_COLUMNS), summary, warnings)
+
+    def _amounts(self, samples: Samples) -> Floats:
+        return self._rates(samples) * self._step_s
+
+    def _rates(self, samples: Samples) -> Floats:
+        rates = self._model(samples)
+        return np.column_stack([rates[quantity] for quantity in EXHAUST_QUANTITIES])
+
+    def _fuel_as_mass(self, amounts: Floats, type_index: Ints, types: tuple[VehicleType, ...]) -> Floats:
+        if self._volumetric:
+            amounts[:, _FUEL] *= np.array([fuel_mg_per_reported_unit(t.emission_class) for t in types])[type_index]
+        return amounts
+
+    def _write_checked_steps(self, samples: Samples, sumo_rates: Floats) -> None:
+        sumo_rates = self._fuel_as_mass(sumo_rates, samples.type_index, samples.types)
+        self._checked.write(
+            {
+                "time_s": samples.time_s,
+                "vehicle": samples.vehicle,
+                "emission_class": text([t.emission_class for t in samples.types]).take(samples.type_index),
+                **{name: getattr(samples, name) for name in ("speed_m_s", "acceleration_m_s2", "slope_deg")},
+                **{f"{name}_s": rate for name, rate in zip(AMOUNT_COLUMNS, self._rates(samples).T, strict=True)},
+                **{f"{name}_s": rate for name, rate in zip(SUMO_COLUMNS, sumo_rates.T, strict=True)},
+            }
+        )
+
+    def _read_trips(self, vehicle_ids: pd.Series[str], warnings: list[str]) -> pd.DataFrame:
+        """SUMO's trips in the order of our vehicles. The nth use of an id is matched with its nth record."""
+        try:
+            trips = read_tripinfo(_found(self._configuration.tripinfo_file(), "tripinfo"))
+        except InputError as error:
+            warnings.append(f"There is no check by vehicle, which needs SUMO's tripinfo as a whole XML file: {error}")
+            return pd.DataFrame(np.nan, index=vehicle_ids.index, columns=["arrival_speed_m_s", *AMOUNT_COLUMNS])
+        uses = [ids.to_frame().assign(use=ids.groupby(ids).cumcount()) for ids in (vehicle_ids, trips["vehicle_id"])]
+        return uses[0].merge(trips.assign(use=uses[1]["use"]), how="left", on=["vehicle_id", "use"])
+
+    def _edge_data_totals(self, edges: pd.DataFrame, warnings: list[str]) -> dict[str, Floats]:
+        try:
+            by_edge = read_edge_data(_found(self._configuration.edge_data_file(), "edgeData"))
+        except InputError as error:
+            warnings.append(f"There is no check by edge: {error}")
+            return {}
+        if self._volumetric:
+            by_edge["fuel_g"] = np.nan  # litres of several fuels, summed
+        by_edge.to_parquet(self._folder / "sumo_edges.parquet", index=False)
+        amounts = by_edge[AMOUNT_COLUMNS].to_numpy()
+        on_streets = by_edge["edge_id"].isin(edges["edge_id"][~edges["is_junction"]]).to_numpy()
+        return {"edge_data": amounts.sum(axis=0), "edge_data_without_junctions": amounts[on_streets].sum(axis=0)}
+
+
+def _found(path: Path | None, output: str) -> Path:
+    if path is None:
+        raise InputError(f"SUMO wrote no {output} file.")
+    return path
+
+
+def _by_quantity(amounts: Floats) -> dict[str, float | None]:
+    return {
+        name: None if np.isnan(amount) else float(amount)
+        for name, amount in zip(EXHAUST_QUANTITIES, amounts, strict=True)
+    }
+
+
+def _sumo_totals(amounts: Floats, basis: str) -> dict[str, Any]:
+    totals = _by_quantity(amounts)
+    return {
+        "sumo_g": {name: totals[name] for name in POLLUTANTS},
+        "sumo_electricity_Wh": totals[ELECTRICITY],
+        "sumo_basis": basis,
+    }

@@ -1,0 +1,90 @@
+"""What a user can set for a run, and the scenario file that holds it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cosim.errors import InputError
+from cosim.files import Section, read_toml, validate
+
+DEMO = "demo"
+
+
+class PatchSettings(Section):
+    cell_m: float = Field(default=30.0, ge=1, le=100_000)
+    interval_s: float = Field(default=900.0, ge=1)
+    zones: int = Field(default=6, ge=1, le=30)
+
+
+class Settings(Section):
+    """Everything that can change without a new simulation."""
+
+    trajectories: bool = True
+    patches: PatchSettings = PatchSettings()
+
+
+class ScenarioFile(Settings):
+    format_version: Literal[1] = 1
+    scenario: str
+    description: str = ""
+    begin: float | None = None
+    end: float | None = None
+    seed: int | None = None
+    sumo_args: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    sumocfg: Path | None  # None for the demo, which is written into the run folder
+    description: str
+    flags: Mapping[str, object]  # SUMO options; None leaves the scenario's own
+    sumo_args: tuple[str, ...]
+    settings: Settings
+
+
+def load_scenario(
+    source: str | Path, flags: Mapping[str, object], sumo_args: tuple[str, ...], settings: Mapping[str, Any]
+) -> Scenario:
+    """A name, a .sumocfg or a scenario .toml. The other arguments override what a .toml says."""
+    path = Path(source)
+    if path.suffix.lower() == ".toml":
+        described = validate(ScenarioFile, read_toml(path), path)
+        folder = path.parent
+    else:
+        described, folder = ScenarioFile(scenario=str(source)), Path()
+    sumocfg = None if described.scenario == DEMO else folder / described.scenario
+    if sumocfg is not None and not sumocfg.is_file():
+        cause = "is a folder" if sumocfg.is_dir() else "does not exist"
+        raise InputError(f"The scenario {sumocfg} {cause}. Give a .sumocfg, a scenario .toml or the name {DEMO!r}.")
+    return Scenario(
+        name=path.stem,
+        sumocfg=sumocfg,
+        description=described.description,
+        flags={name: getattr(described, name) if value is None else value for name, value in flags.items()},
+        sumo_args=described.sumo_args + sumo_args,
+        settings=overridden(described.model_dump(include=set(Settings.model_fields), exclude_unset=True), settings),
+    )
+
+
+def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    """``changes`` is nested as the TOML is, or has dotted keys such as ``patches.cell_m``."""
+    nested: dict[str, Any] = {}
+    for key, value in changes.items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        nested = _merged(nested, value)
+    return validate(Settings, _merged(base, nested), "Settings")
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged

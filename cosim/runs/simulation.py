@@ -1,0 +1,107 @@
+"""A run from start to end: the folder, SUMO, Ctrl-C and failure."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cosim.errors import SumoError
+from cosim.runs.folder import Run, claimed
+from cosim.runs.provenance import input_hashes, stamp
+from cosim.runs.settings import Scenario
+from cosim.traffic import demo
+from cosim.traffic.configuration import Configuration, instrument, resolve
+from cosim.traffic.coupling import Simulation
+from cosim.traffic.protocol import Backend, Finished, Progress, Spooled, Started
+
+BATCH_SAMPLES = 1 << 16
+OnProgress = Callable[[Started, Progress], None]
+
+
+def simulate(scenario: Scenario, folder: Path, backend: Backend, gui: bool, on_progress: OnProgress) -> Run:
+    """An interrupted run is returned, marked incomplete. If SUMO fails, what it had simulated is kept."""
+    with claimed(folder):
+        sumocfg = scenario.sumocfg or demo.write_demo(folder / "scenario")
+        merged = resolve(sumocfg, folder / "sumo", scenario.flags, scenario.sumo_args)
+        configuration = instrument(merged, gui)
+        with Simulation(configuration, backend, gui, BATCH_SAMPLES) as simulation, _stopped_by_signals(simulation):
+            # Only now, so that pandas loads while SUMO reads its network.
+            from cosim.runs.pipeline import Pipeline
+            from cosim.traffic.network import read_network
+
+            network = read_network(configuration.files("net-file"))
+            manifest = stamp() | {
+                "scenario": scenario.name,
+                "description": scenario.description or ("" if scenario.sumocfg else demo.DESCRIPTION),
+                "sumo_command": simulation.command,
+                "sumo_options": dict(configuration.options),
+                "backend": backend,
+                "seed": configuration.seed,
+                "settings": scenario.settings.model_dump(mode="json"),
+                "input_sha256": input_hashes([sumocfg, *merged.input_files()]),
+            }
+            pipeline = None
+            for message in simulation.messages():
+                match message:
+                    case Started() as started:
+                        pipeline = Pipeline(
+                            folder, simulation.spool, configuration, network, scenario.settings, started
+                        )
+                    case Progress():
+                        on_progress(started, message)
+                    case Spooled() if pipeline:
+                        pipeline.add(message)
+                    case Finished() as finished:
+                        break
+            if pipeline is None or (finished.error and not pipeline.has_vehicles):
+                raise SumoError(f"{scenario.sumocfg or scenario.name}: {finished.error}")
+            status = "failed" if finished.error else "interrupted" if finished.interrupted else "complete"
+            run = pipeline.close(
+                finished, {"complete": status == "complete", "status": status} | manifest, _warnings(finished, merged)
+            )
+        if finished.error:
+            raise SumoError(
+                f"{scenario.sumocfg or scenario.name}: {finished.error}\n"
+                f"The run up to {finished.time_s:g} s is in {folder}, marked incomplete. See {simulation.log}."
+            )
+        return run
+
+
+def _warnings(finished: Finished, scenario: Configuration) -> list[str]:
+    warnings = []
+    if finished.error or finished.interrupted:
+        cause = finished.error or "It was interrupted."
+        warnings.append(f"This run is incomplete: its figures end at {finished.time_s:g} s. {cause}")
+    if "remote-port" in scenario.options:
+        warnings.append(
+            "The scenario's remote-port was left out, since cosim is the TraCI client. "
+            "Whatever another client would have done to the traffic did not happen."
+        )
+    if finished.never_departed:
+        warnings.append(f"{finished.never_departed:,} vehicles were still waiting to enter the network at the end.")
+    return warnings
+
+
+@contextmanager
+def _stopped_by_signals(simulation: Simulation) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the simulation in good order; a second one does not wait."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        for number in before:
+            signal.signal(number, signal.default_int_handler)
+        simulation.stop()
+
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        for number in before:
+            signal.signal(number, stop)
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

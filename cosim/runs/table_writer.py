@@ -1,0 +1,37 @@
+"""A Parquet file written in parts, so that no table has to fit in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+class TableWriter:
+    """The first part fixes the columns. It may be empty."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._writer: pq.ParquetWriter | None = None
+
+    def write(self, columns: Mapping[str, Any]) -> None:
+        table = pa.table(dict(columns))
+        if self._writer is None:
+            # A dictionary of measured values is slow to build and saves nothing.
+            repetitive = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+            repetitive += [name for name in ("time_s", "begin_s", "end_s") if name in columns]
+            self._writer = pq.ParquetWriter(self._path, table.schema, compression="zstd", use_dictionary=repetitive)
+        if len(table):
+            self._writer.write_table(table)
+
+    def close(self) -> None:
+        if self._writer is not None:
+            self._writer.close()
+
+
+def text(values: Any) -> pa.Array:
+    """A column of strings, of that type even when it is empty."""
+    return pa.array(values, type=pa.string())

@@ -1,0 +1,131 @@
+"""The batch of vehicle-steps that crosses from traffic to the models."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+KeyT = TypeVar("KeyT")
+
+POLLUTANTS = ("CO2", "CO", "HC", "NOx", "PMx", "fuel")
+ELECTRICITY = "electricity"
+# What SUMO reports for a vehicle, in the order of every array of rates.
+EXHAUST_QUANTITIES = (*POLLUTANTS, ELECTRICITY)
+
+
+def column_name(quantity: str) -> str:
+    """The name of a table's column: the quantity and its unit."""
+    return f"{quantity}_Wh" if quantity.endswith(ELECTRICITY) else f"{quantity}_g"
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleType:
+    """What the models need to know of a SUMO vType. The defaults are SUMO's default car."""
+
+    name: str = "DEFAULT_VEHTYPE"
+    vehicle_class: str = "passenger"
+    emission_class: str = "HBEFA4/PC_petrol_Euro-4"
+    mass_kg: float = 1500.0
+    frontal_area_m2: float = 1.8 * 1.5 * math.pi / 4
+    energy_parameters: tuple[tuple[str, str], ...] = ()  # the vType's <param>s for PHEMlight and Energy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Samples:
+    """Columns of equal length, a row for each vehicle and step, ordered by vehicle and then by time."""
+
+    time_s: Floats
+    step_s: Floats
+    vehicle: Ints  # row of the vehicles table
+    type_index: Ints  # into `types`
+    speed_m_s: Floats
+    acceleration_m_s2: Floats
+    slope_deg: Floats
+    x_m: Floats
+    y_m: Floats
+    edge: Ints  # row of the network table
+    engine_on: Bools
+    resting: Bools  # parked, or at a stop long enough to switch off: not en route
+    placed: Bools  # put here by a departure or a teleport, not driven here
+    trip_speed_m_s: Floats  # the mean over the vehicle's whole trip
+    types: tuple[VehicleType, ...]
+
+    @classmethod
+    def of(cls, speed_m_s: ArrayLike, types: tuple[VehicleType, ...] = (VehicleType(),), **columns: Any) -> Samples:
+        """A batch from the columns given. The rest describe one vehicle on the flat, sampled every second."""
+        speed = np.atleast_1d(np.asarray(speed_m_s, dtype=np.float64))
+        if "time_s" not in columns:
+            columns["time_s"] = np.arange(len(speed))
+        filled: dict[str, Any] = {
+            name: np.broadcast_to(np.asarray(columns.pop(name, default), dtype=dtype), speed.shape)
+            for name, (dtype, default) in _DEFAULTS.items()
+        }
+        return cls(speed_m_s=speed, types=types, **filled, **columns)
+
+    def __len__(self) -> int:
+        return len(self.speed_m_s)
+
+    @cached_property
+    def distance_m(self) -> Floats:
+        return self.speed_m_s * self.step_s
+
+    @cached_property
+    def en_route_s(self) -> Floats:
+        return self.step_s * ~self.resting
+
+    @cached_property
+    def vehicle_starts(self) -> Ints:
+        """The first row of each vehicle in this batch."""
+        return np.flatnonzero(np.diff(self.vehicle, prepend=-1))
+
+    @cached_property
+    def vehicle_ends(self) -> Ints:
+        """The last row of each vehicle in this batch."""
+        return np.flatnonzero(np.diff(self.vehicle, append=-1))
+
+    @cached_property
+    def _types_present(self) -> Ints:
+        return np.flatnonzero(np.bincount(self.type_index))
+
+    def take(self, rows: Ints | Bools | slice) -> Samples:
+        """The batch of the given rows."""
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "types"})
+
+    def per_type(self, value_of: Callable[[VehicleType], float]) -> Floats:
+        """A property of the vehicle type, for every sample."""
+        values = np.zeros(len(self.types))
+        values[self._types_present] = [value_of(self.types[index]) for index in self._types_present]
+        return values[self.type_index]
+
+    def groups(self, key_of: Callable[[VehicleType], KeyT]) -> Iterator[tuple[KeyT, Ints]]:
+        """The rows of each set of vehicle types that share a key."""
+        numbers: dict[KeyT, int] = {}
+        number = self.per_type(lambda vehicle_type: numbers.setdefault(key_of(vehicle_type), len(numbers)))
+        for key, wanted in numbers.items():
+            yield key, np.flatnonzero(number == wanted)
+
+
+_DEFAULTS: dict[str, tuple[type, float]] = {
+    "time_s": (np.float64, 0.0),
+    "step_s": (np.float64, 1.0),
+    "vehicle": (np.intp, 0),
+    "type_index": (np.intp, 0),
+    "acceleration_m_s2": (np.float64, 0.0),
+    "slope_deg": (np.float64, 0.0),
+    "x_m": (np.float64, math.nan),
+    "y_m": (np.float64, math.nan),
+    "edge": (np.intp, -1),
+    "engine_on": (np.bool_, True),
+    "resting": (np.bool_, False),
+    "placed": (np.bool_, False),
+    "trip_speed_m_s": (np.float64, math.nan),
+}

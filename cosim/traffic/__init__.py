@@ -1,0 +1,1 @@
+"""Everything that knows SUMO: scenarios, networks, demand, the coupling and SUMO's own figures."""

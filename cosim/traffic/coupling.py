@@ -1,0 +1,103 @@
+"""A running simulation as the run sees it: started in its own process, heard through messages."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from types import TracebackType
+
+from cosim.traffic.binaries import binary, environment, error_lines
+from cosim.traffic.configuration import Configuration
+from cosim.traffic.protocol import Backend, Finished, Job, Message, Spooled
+
+_LOG_TAIL_BYTES = 100_000
+
+
+class Simulation:
+    """A context manager: when it is left, no SUMO process and no spooled file remains."""
+
+    def __init__(self, configuration: Configuration, backend: Backend, gui: bool, batch_samples: int) -> None:
+        self.command = [binary("sumo-gui" if gui else "sumo"), "-c", str(configuration.path)]
+        self.log = configuration.path.with_name("sumo.log")
+        self.spool = configuration.path.with_name("spool")
+        self._job = Job(self.command, backend, self.spool, batch_samples)
+
+    def __enter__(self) -> Simulation:
+        self.spool.mkdir()
+        with self.log.open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "cosim.traffic.worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=environment()
+                | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,  # Ctrl-C reaches the run alone, which then stops SUMO in good order
+            )
+        assert self._process.stdin
+        pickle.dump(self._job, self._process.stdin)
+        self._process.stdin.flush()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self._kill()
+        self._process.__exit__(kind, error, traceback)
+        shutil.rmtree(self.spool, ignore_errors=True)
+
+    def stop(self) -> None:
+        """Ask SUMO to end after the present step and to close its files."""
+        assert self._process.stdin
+        self._process.stdin.close()
+
+    def messages(self) -> Iterator[Message]:
+        """The last one is always `Finished`, with SUMO's own words if it failed."""
+        assert self._process.stdout
+        time_s = 0.0
+        while True:
+            try:
+                message: Message = pickle.load(self._process.stdout)
+            except (EOFError, pickle.UnpicklingError):
+                self._kill()
+                yield Finished(time_s, error=self._explain(_describe_exit(self._process.wait())))
+                return
+            if isinstance(message, Finished):
+                yield Finished(message.time_s, error=self._explain(message.error)) if message.error else message
+                return
+            if isinstance(message, Spooled):
+                time_s = message.until_s
+            yield message
+
+    def _kill(self) -> None:
+        """The whole group, since SUMO on a socket is the worker's child."""
+        if self._process.returncode is None:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                if sys.platform == "win32":
+                    self._process.kill()
+                else:
+                    os.killpg(self._process.pid, signal.SIGKILL)
+
+    def _explain(self, cause: str) -> str:
+        with self.log.open("rb") as log:
+            log.seek(max(0, self.log.stat().st_size - _LOG_TAIL_BYTES))
+            tail = log.read().decode(errors="replace")
+        if said := error_lines(tail):
+            return f"SUMO stopped with an error:\n{said}"
+        last_line = tail.strip().rpartition("\n")[2]
+        if "Traceback (most recent call last)" in tail or "FXApp" in last_line or "shared libraries" in last_line:
+            return f"SUMO could not be run: {last_line}"
+        if "connection" in cause.lower():
+            return f"SUMO crashed or was closed ({cause.rstrip('.')})."
+        return cause if cause.startswith("SUMO") else f"SUMO stopped with an error:\n{cause}"
+
+
+def _describe_exit(code: int) -> str:
+    how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+    return f"SUMO crashed or was killed ({how})."

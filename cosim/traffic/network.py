@@ -1,0 +1,81 @@
+"""The edges of a SUMO network. Streamed, since sumolib's object for every lane and link takes far more memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.samples import Floats
+from cosim.traffic.xml_stream import start_tags
+
+_ON_FOOT = ("crossing", "walkingarea")
+_COLUMNS = ["edge_id", "is_junction", "road_type", "is_road", "lanes", "length_m", "speed_limit_m_s", "x_m", "y_m"]
+_MOTOR_CLASSES = ("passenger", "bus", "delivery", "truck", "taxi", "motorcycle")
+
+
+@dataclass(frozen=True)
+class Network:
+    """``edges`` has a row an edge, junctions' inner edges included; its x_m and y_m hold the line of points."""
+
+    edges: pd.DataFrame
+    projection: str | None  # a PROJ string
+    offset_m: tuple[float, float]  # network coordinates = projected coordinates + offset
+
+    def midpoints_m(self) -> Floats:
+        return np.column_stack([[sum(line) / len(line) for line in self.edges[axis]] for axis in ("x_m", "y_m")])
+
+
+def read_network(paths: Iterable[Path]) -> Network:
+    rows = []
+    location: dict[str, str] = {}
+    for path in paths:
+        edges: list[tuple[dict[str, str], list[dict[str, str]]]] = []
+        for tag, attributes in start_tags(path):
+            if tag == "lane" and edges:
+                edges[-1][1].append(attributes)
+            elif tag == "edge":
+                edges.append((attributes, []))
+            elif tag == "location":
+                location = attributes
+        try:
+            rows += [_edge_row(edge, lanes) for edge, lanes in edges if edge.get("function") not in _ON_FOOT]
+        except (KeyError, IndexError, ValueError) as error:
+            raise InputError(f"{path} has an edge without valid lanes. Build the network with netconvert.") from error
+        if not rows:
+            raise InputError(f"{path} has no edges. Give a network that netconvert built.")
+    offset_x_m, offset_y_m = map(float, location.get("netOffset", "0,0").split(",")[:2])
+    projection = location.get("projParameter", "!")
+    return Network(
+        pd.DataFrame(rows, columns=_COLUMNS), projection if len(projection) > 1 else None, (offset_x_m, offset_y_m)
+    )
+
+
+def _edge_row(edge: dict[str, str], lanes: list[dict[str, str]]) -> tuple[object, ...]:
+    motor_lanes = [lane for lane in lanes if any(permits(lane, name) for name in _MOTOR_CLASSES)]
+    driven = motor_lanes or lanes
+    middle = driven[len(driven) // 2]
+    points = [point.split(",") for point in middle["shape"].split()]
+    return (
+        edge["id"],
+        edge.get("function") == "internal",
+        edge.get("type", ""),
+        bool(motor_lanes),
+        len(driven),
+        float(middle["length"]),
+        float(middle["speed"]),
+        [float(point[0]) for point in points],
+        [float(point[1]) for point in points],
+    )
+
+
+def permits(lane: dict[str, str], vehicle_class: str) -> bool:
+    """Whether a lane or connection, given by its XML attributes, is open to a vClass."""
+    if allowed := lane.get("allow", "").split():
+        return vehicle_class in allowed or "all" in allowed
+    closed = lane.get("disallow", "").split()
+    return vehicle_class not in closed and "all" not in closed

@@ -1,0 +1,68 @@
+"""What passes between a run and the process that steps SUMO. Both ends are ours, so it travels pickled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from cosim.samples import VehicleType
+
+Backend = Literal["libsumo", "traci"]
+# Bits of a sample's `state`.
+ENGINE_OFF, RESTING, PLACED = 1, 2, 4
+
+
+@dataclass(frozen=True)
+class Job:
+    command: list[str]
+    backend: Backend
+    spool: Path  # samples wait here on disk, so that SUMO never waits for the models
+    batch_samples: int
+
+
+@dataclass(frozen=True)
+class Started:
+    begin_s: float
+    end_s: float | None
+    step_s: float
+    mesoscopic: bool
+
+
+@dataclass(frozen=True)
+class Progress:
+    time_s: float
+    vehicles: int
+
+
+@dataclass
+class News:
+    """What has happened since the last batch. Vehicles, types and edges are numbered in order of first sight."""
+
+    vehicle_ids: list[str] = field(default_factory=list)
+    types: list[VehicleType] = field(default_factory=list)
+    edge_ids: list[str] = field(default_factory=list)
+    arrivals: list[tuple[int, float]] = field(default_factory=list)  # vehicle, time
+    teleports: list[int] = field(default_factory=list)  # vehicle
+
+
+@dataclass(frozen=True)
+class Spooled:
+    path: Path
+    until_s: float  # later batches hold nothing before this time
+    news: News
+
+
+@dataclass(frozen=True)
+class Finished:
+    time_s: float
+    interrupted: bool = False
+    error: str | None = None
+    unfinished: dict[int, tuple[str, float]] = field(default_factory=dict)  # vehicle: destination edge, metres to go
+    never_departed: int = 0
+
+
+Columns = dict[str, NDArray[Any]]
+Message = Started | Progress | Spooled | Finished

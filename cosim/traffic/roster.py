@@ -1,0 +1,92 @@
+"""Numbers for SUMO's vehicles and types. An id that comes back after its arrival is a new vehicle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from cosim.samples import VehicleType
+from cosim.traffic.engines import Engines, ShutOff
+from cosim.traffic.protocol import News
+
+# The vType <param>s that SUMO's PHEMlight, Energy and MMPEVEM models read.
+_ENERGY_PARAMETERS = (
+    "airDragCoefficient",
+    "constantPowerIntake",
+    "frontSurfaceArea",
+    "gearEfficiency",
+    "gearRatio",
+    "internalBatteryResistance",
+    "internalMomentOfInertia",
+    "loading",
+    "maximumPower",
+    "maximumRecuperationPower",
+    "maximumRecuperationTorque",
+    "maximumTorque",
+    "nominalBatteryVoltage",
+    "powerLossMap",
+    "propulsionEfficiency",
+    "recuperationEfficiency",
+    "recuperationEfficiencyByDecel",
+    "rollDragCoefficient",
+    "rotatingMass",
+    "wheelRadius",
+)
+
+
+class Roster:
+    def __init__(self, api: Any, engines: Engines) -> None:
+        self._api = api
+        self._engines = engines
+        self.news = News()
+        self.number: dict[str, int] = {}  # of the vehicles under way
+        self.type_changes: list[tuple[int, int]] = []  # vehicle, type; a departure counts as one
+        self.count = 0
+        self._type_id: dict[str, str] = {}
+        self._types: dict[str, tuple[int, ShutOff]] = {}
+        # Only calibrators and take-over devices change a type unasked; without them it is read once.
+        self._types_can_change = bool(api.calibrator.getIDCount())
+
+    def admit(self, name: str) -> None:
+        self.number[name] = self.count
+        self.count += 1
+        self.news.vehicle_ids.append(name)
+        self._set_type(name, self._api.vehicle.getTypeID(name))
+        self._types_can_change = self._types_can_change or (
+            self._api.vehicle.getParameter(name, "has.toc.device") == "true"
+        )
+
+    def release(self, name: str, time_s: float) -> None:
+        if name in self.number:
+            self.news.arrivals.append((self.number.pop(name), time_s))
+            del self._type_id[name]
+            self._engines.forget(name)
+
+    def follow_types(self, names: Iterable[str]) -> None:
+        if self._types_can_change:
+            for name in names:
+                if (type_id := self._api.vehicle.getTypeID(name)) != self._type_id[name]:
+                    self._set_type(name, type_id)
+
+    def _set_type(self, name: str, type_id: str) -> None:
+        if type_id not in self._types:
+            self._types[type_id] = len(self._types), ShutOff.of(self._api, type_id)
+            self.news.types.append(self._describe(type_id))
+        type_number, shut_off = self._types[type_id]
+        self._type_id[name] = type_id
+        self.type_changes.append((self.number[name], type_number))
+        self._engines.equip(name, shut_off)
+
+    def _describe(self, type_id: str) -> VehicleType:
+        types = self._api.vehicletype
+        parameters = {key: value for key in _ENERGY_PARAMETERS if (value := types.getParameter(type_id, key))}
+        ellipse_m2 = types.getWidth(type_id) * types.getHeight(type_id) * math.pi / 4
+        return VehicleType(
+            name=type_id.partition("@")[0],  # SUMO's copy of a type for one vehicle is called type@vehicle
+            vehicle_class=types.getVehicleClass(type_id),
+            emission_class=types.getEmissionClass(type_id),
+            mass_kg=types.getMass(type_id),
+            frontal_area_m2=float(parameters.get("frontSurfaceArea", ellipse_m2)),
+            energy_parameters=tuple(parameters.items()),
+        )

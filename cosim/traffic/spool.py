@@ -1,0 +1,55 @@
+"""Turns what the stepping process spooled into batches of samples."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cosim.samples import EXHAUST_QUANTITIES, Floats, Ints, Samples, VehicleType
+from cosim.traffic.emission_map import FROM_SUMO_UNITS
+from cosim.traffic.protocol import ENGINE_OFF, PLACED, RESTING, Columns
+
+
+@dataclass(frozen=True)
+class Batch:
+    samples: Samples
+    checked_rows: Ints
+    sumo_rates: Floats  # SUMO's own, in g/s and Wh/s, for the checked rows
+
+
+def take_batch(path: Path, step_s: float, types: tuple[VehicleType, ...], edge_rows: Ints) -> Batch | None:
+    """Read a spooled file and delete it. ``edge_rows`` turns the worker's edge numbers into the network's."""
+    columns: Columns = pickle.loads(path.read_bytes())
+    path.unlink()
+    if not columns:
+        return None
+    order = np.argsort(columns["vehicle"], kind="stable")
+    state = columns["state"][order]
+
+    def as_stored(values: Floats) -> Floats:
+        # Trajectories keep seven digits. Rounding here makes a stored run give the live run's figures exactly.
+        return values.astype(np.float32)[order].astype(np.float64)
+
+    samples = Samples.of(
+        as_stored(columns["speed_m_s"]),
+        types,
+        time_s=columns["time_s"][order],
+        step_s=step_s,
+        vehicle=columns["vehicle"][order],
+        type_index=columns["type"][order],
+        acceleration_m_s2=as_stored(columns["acceleration_m_s2"]),
+        slope_deg=as_stored(columns["slope_deg"]),
+        x_m=as_stored(columns["position_m"][0::2]),
+        y_m=as_stored(columns["position_m"][1::2]),
+        edge=edge_rows[columns["edge"][order]],
+        engine_on=state & ENGINE_OFF == 0,
+        resting=state & RESTING != 0,
+        placed=state & PLACED != 0,
+    )
+    new_row = np.empty_like(order)
+    new_row[order] = np.arange(len(order))
+    rates = columns.get("checked_rates", np.zeros((0, len(EXHAUST_QUANTITIES))))
+    return Batch(samples, new_row[columns.get("checked_row", order[:0])], rates * FROM_SUMO_UNITS)
