@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cosim.errors import InputError
+from cosim.files import validate
 from cosim.report.progress import progress_bar
 from cosim.runs.folder import Run, open_run
 from cosim.runs.settings import DEMO, load_scenario
 from cosim.runs.simulation import simulate
+from cosim.samples import OwnModel
 
 
 def run(
@@ -28,6 +30,7 @@ def run(
     report: bool = True,
     sumo_args: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
+    models: Mapping[str, OwnModel] | None = None,
     progress: bool = False,
 ) -> Run:
     """Simulate a scenario, compute its emissions and store them in a run folder.
@@ -41,6 +44,7 @@ def run(
         report: Also write ``report.html``.
         sumo_args: SUMO's own arguments. They override the scenario.
         settings: As in a scenario ``.toml``, nested or with dotted keys: ``{"patches.cell_m": 50}``.
+        models: Your own exhaust models by name. Each takes `Samples` and returns rates: ``{"CO2": g_per_s}``.
         progress: Show a progress bar on stderr.
 
     Raises:
@@ -58,9 +62,43 @@ def run(
     loaded = load_scenario(scenario, flags, tuple(map(os.fspath, sumo_args)), settings or {})
     folder = _new_folder(loaded.name) if output is None else Path(output)
     with progress_bar(progress) as on_progress:
-        result = simulate(loaded, folder, backend or ("traci" if gui else "libsumo"), gui, on_progress)
+        result = simulate(loaded, folder, backend or ("traci" if gui else "libsumo"), gui, models or {}, on_progress)
     if not result.complete:
         raise KeyboardInterrupt(f"The run up to {result.manifest['end_s']:g} s is in {folder}, marked incomplete.")
+    if report:
+        write_report(result)
+    return result
+
+
+def reevaluate(
+    run: Run | str | Path,
+    output: str | Path | None = None,
+    *,
+    fleet: Sequence[Mapping[str, Any]] = (),
+    seed: int = 0,
+    report: bool = True,
+    settings: Mapping[str, Any] | None = None,
+    models: Mapping[str, OwnModel] | None = None,
+) -> Run:
+    """Put a stored run's traffic through the models again, without simulating, into a new run folder.
+
+    Args:
+        run: A run with trajectories. It is not changed.
+        output: A new or empty folder; by default one under ``runs/``.
+        fleet: Changes such as ``{"of": "car", "to": "battery", "share": 0.4}``. ``of`` is a category, a type id
+            or an emission class; ``to`` is an emission class or ``"battery"``; ``share`` is where it ends up.
+        seed: Decides which vehicles change.
+        report: Also write ``report.html``.
+        settings: Changes to the run's settings, as for `run`.
+        models: Your own exhaust models, as for `run`.
+    """
+    from cosim.runs import reevaluation
+    from cosim.runs.fleet_change import FleetChange
+
+    source = run if isinstance(run, Run) else open_run(run)
+    changes = [validate(FleetChange, change, "The fleet") for change in fleet]
+    folder = _new_folder(source.manifest["scenario"]) if output is None else Path(output)
+    result = reevaluation.reevaluate(source, folder, changes, seed, settings or {}, models or {})
     if report:
         write_report(result)
     return result

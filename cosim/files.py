@@ -8,11 +8,14 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_TOML_BYTES = 8_000_000
 _MARKED_ENCODINGS = (
@@ -103,8 +106,17 @@ def _section_in(annotation: object) -> type[Section] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Into a new file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    texts = table.select_dtypes(exclude=["number", "bool"]).astype(str)
+    quoted = {str(name): texts[name].str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True) for name in texts}
+    write_whole(path, table.assign(**quoted).to_csv(index=False, lineterminator="\n"), replace=False)
+
+
+def write_whole(path: Path, text: str, replace: bool = True) -> None:
     """Write through a neighbour and rename, so that a reader never sees half a file."""
+    if not replace and path.exists():
+        raise InputError(f"{path} exists, and nothing is ever overwritten. Choose a new name.")
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.write_text(text, encoding="utf-8")

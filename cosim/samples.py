@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 KeyT = TypeVar("KeyT")
 
+GRAVITY_M_S2 = 9.80665
 POLLUTANTS = ("CO2", "CO", "HC", "NOx", "PMx", "fuel")
 ELECTRICITY = "electricity"
 # What SUMO reports for a vehicle, in the order of every array of rates.
@@ -35,6 +36,7 @@ class VehicleType:
     vehicle_class: str = "passenger"
     emission_class: str = "HBEFA4/PC_petrol_Euro-4"
     mass_kg: float = 1500.0
+    mass_given: bool = False  # by the scenario, and not just SUMO's default for the vClass
     frontal_area_m2: float = 1.8 * 1.5 * math.pi / 4
     energy_parameters: tuple[tuple[str, str], ...] = ()  # the vType's <param>s for PHEMlight and Energy
 
@@ -65,11 +67,12 @@ class Samples:
         speed = np.atleast_1d(np.asarray(speed_m_s, dtype=np.float64))
         if "time_s" not in columns:
             columns["time_s"] = np.arange(len(speed))
+        # broadcast_to also makes the columns read-only, so that no model can change what the next one sees.
         filled: dict[str, Any] = {
             name: np.broadcast_to(np.asarray(columns.pop(name, default), dtype=dtype), speed.shape)
             for name, (dtype, default) in _DEFAULTS.items()
         }
-        return cls(speed_m_s=speed, types=types, **filled, **columns)
+        return cls(speed_m_s=np.broadcast_to(speed, speed.shape), types=types, **filled, **columns)
 
     def __len__(self) -> int:
         return len(self.speed_m_s)
@@ -100,6 +103,10 @@ class Samples:
         """The batch of the given rows."""
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "types"})
 
+    def spread(self, by_vehicle: Floats) -> Floats:
+        """A value for each vehicle of this batch, repeated for each of its samples."""
+        return np.repeat(by_vehicle, self.vehicle_ends - self.vehicle_starts + 1)
+
     def per_type(self, value_of: Callable[[VehicleType], float]) -> Floats:
         """A property of the vehicle type, for every sample."""
         values = np.zeros(len(self.types))
@@ -113,6 +120,9 @@ class Samples:
         for key, wanted in numbers.items():
             yield key, np.flatnonzero(number == wanted)
 
+
+# A user's exhaust model: rates in g/s (Wh/s for "electricity") by quantity.
+OwnModel = Callable[[Samples], Mapping[str, ArrayLike]]
 
 _DEFAULTS: dict[str, tuple[type, float]] = {
     "time_s": (np.float64, 0.0),

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import report, run
+from cosim.cli import reevaluate, report, run, trace
 from cosim.errors import CosimError
 
 EXIT_BAD_INPUT = 2
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 app.command("run")(run.command)
 app.command("report")(report.command)
+app.command("reevaluate")(reevaluate.command)
+app.command("trace")(trace.command)
 
 
 def _print_version(asked: bool) -> None:

@@ -8,9 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, Bools, Floats, Samples, VehicleType
+from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, GRAVITY_M_S2, Bools, Floats, Samples, VehicleType
 
-GRAVITY_M_S2 = 9.80665
 COASTING_ABOVE_M_S = 0.5
 COASTING_FADES_BELOW_M_S = 10 / 3.6
 # Which of the terms 1, v, v², v³, a, av, av², a²v each edition uses.

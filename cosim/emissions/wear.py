@@ -5,13 +5,16 @@ mass = distance × TSP factor × speed correction × size fraction
 
 from __future__ import annotations
 
-from functools import partial
+import re
+from typing import Literal
 
 import numpy as np
 
-from cosim.emissions.fleet import category
-from cosim.samples import Floats, Samples, VehicleType
+from cosim.emissions.vehicles import Vehicle
+from cosim.samples import Floats
 
+Edition = Literal[2016, 2019, 2023]
+Factors = tuple[float, float, float]
 SOURCES = ("tyre", "brake", "road")
 # Shares of total suspended particles. The guidebook gives no fine fractions for road wear.
 SIZE_FRACTIONS = {
@@ -19,26 +22,30 @@ SIZE_FRACTIONS = {
     "brake": {"TSP": 1.0, "PM10": 0.98, "PM2.5": 0.39, "PM1": 0.10, "PM0.1": 0.08},
     "road": {"TSP": 1.0, "PM10": 0.50, "PM2.5": 0.27},
 }
-_LIGHT_TSP_G_KM = {
-    "two_wheeler": {"tyre": 0.0046, "brake": 0.0037, "road": 0.006},
-    "car": {"tyre": 0.0107, "brake": 0.0075, "road": 0.015},
-    "van": {"tyre": 0.0169, "brake": 0.0117, "road": 0.015},
-}
-LOAD_FACTOR = 0.5
+# TSP in mg/km from tyres, brakes and road.
+_TWO_WHEELER = (4.6, 3.7, 6.0)
+_CAR = {2016: (10.7, 7.5, 15.0), 2019: (10.7, 12.2, 15.0), 2023: (10.7, 14.2, 15.0)}
+_CAR_2023 = {"hybrid": (11.1, 10.4, 15.9), "plug_in": (11.2, 5.9, 16.1), "battery": (11.6, 3.0, 16.9)}
+_VAN = (16.9, 11.7, 15.0)
+_VAN_2023 = {"I": (10.7, 11.7, 15.0), "II": (16.9, 15.5, 21.0), "III": (16.9, 21.1, 21.0)}
+_HEAVY_ROAD = 76.0
 
 
-def tsp_g_km(source: str, vehicle_type: VehicleType) -> float:
-    """The factor before its speed correction. Zero for what the guidebook does not cover: rail, bicycles, ships."""
-    kind = category(vehicle_type)
-    if kind in ("truck", "bus"):
-        axles = 5 if vehicle_type.vehicle_class == "trailer" else 2
-        car = _LIGHT_TSP_G_KM["car"]
-        return {
-            "tyre": axles / 2 * (1.41 + 1.38 * LOAD_FACTOR) * car["tyre"],
-            "brake": 3.13 * (1 + 0.79 * LOAD_FACTOR) * car["brake"],
-            "road": 0.076,
-        }[source]
-    return _LIGHT_TSP_G_KM[kind][source] if kind in _LIGHT_TSP_G_KM else 0.0
+def tsp_mg_km(vehicle: Vehicle, emission_class: str, edition: Edition) -> Factors:
+    """Before the speed correction. Zero for what the guidebook does not cover: rail, bicycles, ships."""
+    match vehicle.category:
+        case "two_wheeler":
+            return _TWO_WHEELER
+        case "car":
+            return _CAR_2023.get(vehicle.powertrain, _CAR[2023]) if edition == 2023 else _CAR[edition]
+        case "van":
+            size = re.search(r"N1-(I{1,3})", emission_class)
+            return _VAN_2023[size[1] if size else "III"] if edition == 2023 else _VAN
+        case "truck" | "bus":
+            tyre = vehicle.axles / 2 * (1.41 + 1.38 * vehicle.load_factor) * _CAR[2016][0]
+            unladen_brake = 3.13 * _CAR[2016][1] if edition == 2016 else 1.956 * _CAR[2019][1]
+            return tyre, unladen_brake * (1 + 0.79 * vehicle.load_factor), _HEAVY_ROAD
+    return 0.0, 0.0, 0.0
 
 
 def speed_correction(source: str, trip_speed_m_s: Floats) -> Floats:
@@ -49,9 +56,3 @@ def speed_correction(source: str, trip_speed_m_s: Floats) -> Floats:
     if source == "brake":
         return np.where(km_h < 40, 1.67, np.where(km_h <= 95, 2.75 - 0.027 * km_h, 0.185))
     return np.ones_like(km_h)
-
-
-def tsp_g(source: str, samples: Samples) -> Floats:
-    """Each sample's wear, spread evenly over distance."""
-    factor = samples.per_type(partial(tsp_g_km, source))
-    return samples.distance_m / 1000 * factor * speed_correction(source, samples.trip_speed_m_s)

@@ -39,8 +39,7 @@ def time_series(run: Run) -> Picture:
     figure, (co2, kinds, wear) = panels(1, 3, 3.3)
     for model, amounts in run.summary["exhaust_g"].items():
         if "CO2" in amounts:
-            column = "CO2_g" if model == run.summary["main_model"] else f"{model}_CO2_g"
-            co2.plot(rates[column] / 1000, label=model, marker=marker)
+            co2.plot(rates[run._column(model, "CO2")] / 1000, label=model, marker=marker)
     pollutant = "NOx" if "NOx_g" in rates else "CO2"
     for kind, rows in run.timeseries.groupby("category"):
         kinds.plot(_per_hour(rows, minutes)[f"{pollutant}_g"] / 1000, label=str(kind).replace("_", "-"), marker=marker)

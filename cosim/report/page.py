@@ -9,7 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cosim.files import write_whole
-from cosim.report import charts, tables
+from cosim.report import charts, second_opinion, tables
 from cosim.report.figures import Picture, house_style
 from cosim.report.maps import Streets, patch_maps
 from cosim.report.numbers import clock, mass, significant
@@ -64,6 +64,17 @@ def _chapters(run: Run) -> Iterator[Chapter]:
                 "the arithmetic; it does not show that either matches real exhaust.",
                 parity_plots(run),
                 tables.ledger_table(summary["ledger"]),
+            ],
+        )
+    if {"polynomial", "physical"} <= set(summary["exhaust_g"]) and summary["distance_km"]:
+        yield Chapter(
+            "A second opinion",
+            [
+                "The physical model works from mass, road load and engine losses, and takes nothing from HBEFA. "
+                "Neither is a measurement of this traffic: their gap shows how much the choice of model matters.",
+                second_opinion.rates_by_motion(run),
+                second_opinion.gap_by_situation(run),
+                second_opinion.vehicles_used(run),
             ],
         )
     if run._has("macro"):

@@ -47,18 +47,23 @@ def totals_table(summary: Mapping[str, Any]) -> Table:
         reference = summary.get("sumo_electricity_Wh")
         rows.append(["electricity", energy(used), "–", energy(reference), percent(relative_gap(used, reference))])
     rows += [row(f"{source} wear PM10", sizes["PM10"]) for source, sizes in summary["wear_g"].items()]
+    if particles := summary.get("particles_g"):
+        rows += [row("exhaust particles", particles["exhaust"]), row("PM10, exhaust and wear", particles["PM10"])]
+    if dust := summary.get("resuspension_g"):
+        rows.append(row("resuspended PM10, apart", dust["PM10"]))
     columns = 5 if sumo else 3
     return Table(
-        f"Totals. Exhaust is from the {main} model. HBEFA4's PMx already holds wear, so never add wear to it.",
+        f"Totals. Exhaust is from the {main} model. HBEFA4's PMx holds a wear estimate of its own, so never add wear "
+        "to it: the PM10 line counts each source once.",
         ["", "Total", "By distance", "SUMO", "Gap"][:columns],
         [cells[:columns] for cells in rows],
     )
 
 
-def models_table(summary: Mapping[str, Any]) -> Table:
+def models_table(summary: Mapping[str, Any], brief: bool = False) -> Table:
     main_g = summary["exhaust_g"][summary["main_model"]]["CO2"]
     extra = [name for amounts in summary["exhaust_g"].values() for name in amounts if name not in POLLUTANTS]
-    others = list(dict.fromkeys([*POLLUTANTS[1:], *extra]))
+    others = ["fuel"] if brief else list(dict.fromkeys([*POLLUTANTS[1:], *extra]))
     rows = [
         [
             model,

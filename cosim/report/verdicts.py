@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from cosim.report.numbers import percent, relative_gap
 from cosim.runs.folder import Run
 from cosim.samples import EXHAUST_QUANTITIES, column_name
+from cosim.traffic.emission_map import is_tabulated
 
 STEP_TOLERANCE = 1e-4
 # SUMO's device reads the slope before the vehicle changes edge or lane, and prints 0.01 mg.
@@ -26,12 +29,18 @@ def verdicts(run: Run) -> list[Verdict]:
     return [verdict for judge in (_steps, _totals, _ode) if (verdict := judge(run))]
 
 
+def _polynomials(table: pd.DataFrame) -> pd.DataFrame:
+    """Classes that come from a sampled table are not exact; a warning gives each one's gap."""
+    names = table["emission_class"]
+    return table[~names.isin([name for name in names.unique() if is_tabulated(name)])]
+
+
 def _worst(gaps: dict[str, float | None]) -> tuple[str, float]:
     return max(((name, abs(gap or 0)) for name, gap in gaps.items()), key=lambda pair: pair[1])
 
 
 def _steps(run: Run) -> Verdict | None:
-    if not run._has("checked_steps") or (steps := run.checked_steps).empty:
+    if not run._has("checked_steps") or (steps := _polynomials(run.checked_steps)).empty:
         return None
     gaps = {}
     for quantity in EXHAUST_QUANTITIES:
@@ -48,7 +57,7 @@ def _steps(run: Run) -> Verdict | None:
 
 
 def _totals(run: Run) -> Verdict | None:
-    if "sumo_CO2_g" not in run.vehicles or (both := run.vehicles.dropna(subset="sumo_CO2_g")).empty:
+    if "sumo_CO2_g" not in run.vehicles or (both := _polynomials(run.vehicles.dropna(subset="sumo_CO2_g"))).empty:
         return None
     columns = {quantity: column_name(quantity) for quantity in EXHAUST_QUANTITIES}
     name, gap = _worst({q: relative_gap(both[c].sum(), both[f"sumo_{c}"].sum()) for q, c in columns.items()})

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
 from cosim.files import write_whole
+from cosim.samples import column_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -143,7 +144,12 @@ class Run:
         for name, table, row in (("vehicle_id", self.vehicles, "vehicle"), ("edge_id", self.network, "edge")):
             codes, names = pd.factorize(table[name])
             samples[name] = pd.Categorical.from_codes(codes[samples[row].to_numpy()], names)
+        replacement = self.vehicles["type_index"].where(self.vehicles["type_replaced"]).to_numpy()[samples["vehicle"]]
+        samples["type_index"] = pd.Series(replacement).fillna(samples["type_index"]).astype("int32")
         return samples.sort_values(["time_s", "vehicle"], ignore_index=True)
+
+    def _column(self, model: str, quantity: str) -> str:
+        return column_name(quantity if model == self.summary["main_model"] else f"{model}_{quantity}")
 
     def _has(self, table: str) -> bool:
         return (self.path / f"{table}.parquet").exists()

@@ -23,6 +23,7 @@ SERIES_INTERVAL_S = 60.0
 ROUTE_SLICES = 12  # divides into 1, 2, 3, 4 or 6 stages of a corridor
 # A lane change or a junction without inner lanes moves a vehicle further than it drove; a jump moves it far more.
 _LONGEST_SIDESTEP_M = 60.0
+_MOTION_BINS = 64  # along each of speed, acceleration and slope
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Inventory:
                 ("timeseries", SERIES_INTERVAL_S, self._describe_zones_and_classes),
             )
         }
+        self._motion = IntervalSums(interval_s=1e15)  # the whole run
+        self._folder = folder
         self._passages = TableWriter(folder / "passages.parquet")
         self._last_x_m, self._last_y_m = PerVehicle(fill=np.nan), PerVehicle(fill=np.nan)
         self._odometer_m = PerVehicle()
@@ -74,6 +77,7 @@ class Inventory:
         self._tables["patches"].sums.add(samples.time_s, pieces.cell, amounts, pieces.segment, pieces.share)
         self._tables["zones"].sums.add(samples.time_s, zone, amounts)
         self._tables["timeseries"].sums.add(samples.time_s, vehicle_class * len(self._zone_names) + zone, amounts)
+        self._motion.add(samples.time_s, _motion_bin(samples), amounts)
         self._write_passages(samples, zone)
 
     def close(self, end_s: float, vehicle_count: int) -> dict[str, Any]:
@@ -86,6 +90,10 @@ class Inventory:
             self._write(table, 0.0, 0.0, no_rows, self._by_vehicle[no_rows])
             table.writer.close()
         self._passages.close()
+        for _, bins, sums in self._motion.close():
+            pd.DataFrame(_describe_motion(bins) | self._evaluation.named(sums)).to_parquet(
+                self._folder / "motion.parquet"
+            )
         return self._evaluation.named(self._by_vehicle[np.arange(vehicle_count)])
 
     def _step_starts_m(self, samples: Samples) -> tuple[Floats, Floats]:
@@ -140,3 +148,21 @@ class Inventory:
             name: text([described[part] for described in self._classes]).take(vehicle_class)
             for part, name in enumerate(("category", "emission_class"))
         }
+
+
+def _motion_bin(samples: Samples) -> Ints:
+    """Steps of 10 km/h with standing apart, of 0.5 m/s², and of 2°."""
+    half = _MOTION_BINS // 2
+    bins = np.ceil((samples.speed_m_s - 0.1) * 0.36), samples.acceleration_m_s2 * 2 + half, samples.slope_deg / 2 + half
+    speed, acceleration, slope = (np.clip(np.rint(values), 0, _MOTION_BINS - 1).astype(np.intp) for values in bins)
+    return (speed * _MOTION_BINS + acceleration) * _MOTION_BINS + slope
+
+
+def _describe_motion(bins: Ints) -> dict[str, Any]:
+    speed, acceleration, slope = np.unravel_index(bins, (_MOTION_BINS,) * 3)
+    half = _MOTION_BINS // 2
+    return {
+        "speed_km_h": np.maximum(10.0 * speed - 5, 0),
+        "acceleration_m_s2": (acceleration - half) / 2,
+        "slope_deg": 2.0 * (slope - half),
+    }

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import pandas as pd
 
+from cosim.files import nearest
+from cosim.runs.folder import Run
 from cosim.traffic.emission_map import is_tabulated
 
+_RECUPERATING = ("hybrid", "plug_in", "battery")
 
-def fleet_notices(vehicles: pd.DataFrame, main_model: str) -> list[str]:
+MESOSCOPIC = (
+    "This is a mesoscopic simulation, whose vehicles have no acceleration. Exhaust is therefore CO2 alone, from the "
+    "average-speed curve for cars, which understates trucks and buses. It is not checked against SUMO."
+)
+
+
+def fleet_notices(run: Run) -> list[str]:
+    vehicles, settings = run.vehicles, run.manifest["settings"]
     if vehicles.empty:
         return [
             "No vehicle drove in this run, so every total is zero. Check that the scenario has route files, "
@@ -24,17 +34,28 @@ def fleet_notices(vehicles: pd.DataFrame, main_model: str) -> list[str]:
     if len(uncovered):
         counts = ", ".join(f"{count:,} {kind}" for kind, count in uncovered.items())
         notices.append(f"The guidebook has no road-wear factors for some vehicles ({counts}); they add no wear.")
-    if main_model == "polynomial":
-        notices += _class_notices(vehicles)
+    if "other" in uncovered and "physical" in run.summary["exhaust_g"]:
+        notices.append("The physical model does not cover ships and aircraft; they add nothing to its totals.")
+    if settings["wear"]["edition"] < 2023 and vehicles.query("type_replaced")["powertrain"].isin(_RECUPERATING).any():
+        notices.append(
+            f"The {settings['wear']['edition']} guidebook gives electric cars the wear of any other, so the new fleet "
+            "changes no wear total. Set wear.edition = 2023, in both runs, for factors by powertrain."
+        )
+    if unused := sorted(set(settings["vehicles"]) - set(run.types["type"])):
+        notices.append(
+            f"No vehicle had the type {unused[0]!r} that the settings describe. {nearest(unused[0], run.types['type'])}"
+        )
+    if run.summary["main_model"] == "polynomial":
+        notices += class_notices(vehicles)
     return notices
 
 
-def _class_notices(vehicles: pd.DataFrame) -> list[str]:
+def class_notices(vehicles: pd.DataFrame) -> list[str]:
     notices = []
     for name, members in vehicles.groupby("emission_class"):
         drive = members["powertrain"].iloc[0]
         if is_tabulated(str(name)):
-            notices.append(f"{name} is not a polynomial. Its rates come from a table sampled from SUMO.")
+            notices.append(f"{name} is not a polynomial. Its rates come from a table sampled from SUMO.{_gap(members)}")
         elif members["distance_m"].sum() == 0:
             continue
         elif drive in ("petrol", "diesel", "hybrid") and (
@@ -47,3 +68,13 @@ def _class_notices(vehicles: pd.DataFrame) -> list[str]:
         elif drive == "battery" and not members["electricity_Wh"].any():
             notices.append(f"{name} gives no electricity use for its {len(members):,} vehicles, as in SUMO.")
     return notices
+
+
+def _gap(members: pd.DataFrame) -> str:
+    if "sumo_CO2_g" in members:
+        both = members.dropna(subset="sumo_CO2_g")
+        for quantity in ("CO2_g", "electricity_Wh"):
+            if reference := both[f"sumo_{quantity}"].sum():
+                gap = (both[quantity].sum() - reference) / abs(reference)
+                return f" In this run its {quantity.partition('_')[0]} differs from SUMO's by {100 * gap:+.2f} %."
+    return ""

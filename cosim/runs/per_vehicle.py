@@ -49,7 +49,7 @@ class PerVehicle:
         starts = samples.vehicle_starts
         sums = np.cumsum(values)
         offsets = self[samples.vehicle[starts]] - (sums - values)[starts]
-        sums += np.repeat(offsets, samples.vehicle_ends - starts + 1)
+        sums += samples.spread(offsets)
         self.keep_last(samples, sums)
         return sums
 

@@ -10,26 +10,22 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import SumoError
-from cosim.runs.evaluation import Evaluation, built_in_models
+from cosim.runs.evaluation import Evaluation
 from cosim.runs.folder import Run
 from cosim.runs.inventory import Inventory
+from cosim.runs.notices import MESOSCOPIC
 from cosim.runs.reconciliation import Reconciliation
 from cosim.runs.results import vehicles_table, write_results
 from cosim.runs.settings import Settings
 from cosim.runs.table_writer import TableWriter
 from cosim.runs.trajectories import Backlog, stored_columns
 from cosim.runs.trip_log import TripLog
-from cosim.runs.zoning import automatic_zones
-from cosim.samples import Ints, Samples
+from cosim.runs.zoning import zoned
+from cosim.samples import Ints, OwnModel, Samples
 from cosim.traffic.configuration import Configuration
 from cosim.traffic.network import Network
 from cosim.traffic.protocol import Finished, Spooled, Started
 from cosim.traffic.spool import take_batch
-
-_MESOSCOPIC = (
-    "This is a mesoscopic simulation, whose vehicles have no acceleration. Exhaust is therefore CO2 alone, from the "
-    "average-speed curve for cars, which understates trucks and buses. It is not checked against SUMO."
-)
 
 
 class Pipeline:
@@ -40,24 +36,25 @@ class Pipeline:
         configuration: Configuration,
         network: Network,
         settings: Settings,
+        own_models: Mapping[str, OwnModel],
         started: Started,
     ) -> None:
         self._folder, self._started = folder, started
         self._network = network
-        self._edges = self._network.edges.assign(zone=automatic_zones(self._network, settings.patches.zones))
+        self._settings = settings = settings.for_traffic(started.mesoscopic)
+        self._edges = zoned(network, settings.patches.zones)
         self._edges.to_parquet(folder / "network.parquet", index=False)
         self._edge_index = pd.Index(self._edges["edge_id"])
         self._edge_rows: Ints = np.arange(0)
         self._trips = TripLog()
-        self._evaluation = Evaluation(built_in_models(started.mesoscopic, configuration.phemlight_options()))
+        self._phemlight_options = configuration.phemlight_options()
+        self._evaluation = Evaluation(settings, own_models, self._edges, self._phemlight_options)
         self._inventory = Inventory(folder, self._edges, self._evaluation, settings.patches, started.begin_s)
         self._backlog = Backlog(scratch, started.step_s)
         self._trajectories = TableWriter(folder / "trajectories.parquet") if settings.trajectories else None
-        self._reconciliation = (
-            None
-            if started.mesoscopic
-            else Reconciliation(folder, self._evaluation.models["polynomial"], configuration, started.step_s)
-        )
+        self._reconciliation = None
+        if self._evaluation.main_model == "polynomial":
+            self._reconciliation = Reconciliation(folder, configuration, started.step_s)
 
     @property
     def has_vehicles(self) -> bool:
@@ -75,10 +72,11 @@ class Pipeline:
             if self._trajectories:
                 self._trajectories.write(columns)
             self._backlog.add(columns)
-        for samples in self._backlog.release(self._trips.under_way, self._trips.types):
-            self._inventory.add(samples)
+        if not self._evaluation.needs_whole_run:
+            for samples in self._backlog.release(self._trips.under_way, self._trips.types):
+                self._inventory.add(samples)
 
-    def close(self, finished: Finished, manifest: Mapping[str, Any], warnings: list[str]) -> Run:
+    def close(self, finished: Finished, manifest: Mapping[str, Any]) -> Run:
         if self._trajectories:
             self._trajectories.write(stored_columns(Samples.of([])))
             self._trajectories.close()
@@ -92,17 +90,18 @@ class Pipeline:
         trips["to_go_m"] = self._inventory.to_go_m[np.arange(len(trips))]
         vehicles = vehicles_table(trips, self._trips.types, self._inventory.close(finished.time_s, len(trips)))
         comparison: dict[str, Any] = {}
+        warnings = [MESOSCOPIC] if self._started.mesoscopic else []
         if self._reconciliation:
             reconciled = self._reconciliation.close(vehicles, self._trips.types, self._edges)
             vehicles, comparison = vehicles.join(reconciled.by_vehicle), reconciled.summary
-            warnings = warnings + reconciled.warnings
-        else:
-            warnings = [*warnings, _MESOSCOPIC]
+            warnings += reconciled.warnings
         simulated = {
             "begin_s": self._started.begin_s,
             "end_s": finished.time_s,
             "step_s": self._started.step_s,
             "mesoscopic": self._started.mesoscopic,
+            "settings": self._settings.model_dump(mode="json"),
+            "phemlight_options": self._phemlight_options,
             "projection": self._network.projection,
             "offset_m": list(self._network.offset_m),
         }

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.runs.evaluation import ExhaustModel
+from cosim.runs.exhaust_models import hbefa_model
 from cosim.runs.per_vehicle import PerVehicle
 from cosim.runs.table_writer import TableWriter, text
 from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, POLLUTANTS, Floats, Ints, Samples, VehicleType
@@ -34,9 +34,9 @@ class Reconciled:
 
 
 class Reconciliation:
-    def __init__(self, folder: Path, model: ExhaustModel, configuration: Configuration, step_s: float) -> None:
+    def __init__(self, folder: Path, configuration: Configuration, step_s: float) -> None:
         self._folder = folder
-        self._model = model
+        self._model = hbefa_model(configuration.phemlight_options())
         self._configuration = configuration
         self._volumetric = configuration.is_set("emissions.volumetric-fuel")
         self._step_s = step_s

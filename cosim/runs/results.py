@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.emissions.vehicles import Garage
 from cosim.runs.evaluation import Evaluation
 from cosim.runs.folder import FORMAT_VERSION, MANIFEST, SUMMARY, Run, write_json
 from cosim.runs.macro_fit import fit_to_run
@@ -19,7 +20,9 @@ _TYPE_COLUMNS = ["type", "emission_class", "category", "powertrain"]
 
 
 def vehicles_table(trips: pd.DataFrame, types: tuple[VehicleType, ...], amounts: Mapping[str, Any]) -> pd.DataFrame:
-    described = describe_types(types)[_TYPE_COLUMNS].take(trips["type_index"].to_numpy()).reset_index(drop=True)
+    described = (
+        describe_types(types, Garage({}))[_TYPE_COLUMNS].take(trips["type_index"].to_numpy()).reset_index(drop=True)
+    )
     vehicles = pd.concat([trips.iloc[:, :1], described, trips.iloc[:, 1:], pd.DataFrame(amounts)], axis=1)
     return vehicles.astype({"vehicle_steps": int})
 
@@ -35,11 +38,11 @@ def write_results(
 ) -> Run:
     """The manifest goes last: until it is there, the folder does not pass for a result."""
     vehicles.to_parquet(folder / "vehicles.parquet", index=False)
-    describe_types(types).to_parquet(folder / "types.parquet", index=False)
+    describe_types(types, evaluation.garage).to_parquet(folder / "types.parquet", index=False)
     summary = {"vehicles": len(vehicles), "complete": manifest["complete"], **evaluation.summary(), **comparison}
     run = Run(folder, {"format_version": FORMAT_VERSION, **manifest}, summary)
     summary["macro"] = fit_to_run(run)
-    summary["warnings"] = warnings + fleet_notices(vehicles, evaluation.main_model)
+    summary["warnings"] = [*manifest["traffic_warnings"], *warnings, *fleet_notices(run)]
     write_json(folder / SUMMARY, summary)
     write_json(folder / MANIFEST, run.manifest)
     return run

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import Field
 
+from cosim.emissions.wear import Edition
 from cosim.errors import InputError
 from cosim.files import Section, read_toml, validate
+from cosim.runs.vehicle_files import vehicle_changes
 
 DEMO = "demo"
+ModelName = Literal["polynomial", "physical", "average_speed", "published"]
+MODEL_NAMES = get_args(ModelName)
 
 
 class PatchSettings(Section):
@@ -21,11 +25,34 @@ class PatchSettings(Section):
     zones: int = Field(default=6, ge=1, le=30)
 
 
+class WearSettings(Section):
+    edition: Edition = 2016
+    placement: Literal["work", "even"] = "work"
+
+
+class ResuspensionSettings(Section):
+    enabled: bool = False
+    silt_g_m2: float | None = Field(default=None, gt=0)  # for every street; else by its traffic
+    day_factor: float | None = Field(default=None, gt=0)  # a day's traffic over the run's; else by the run's length
+
+
 class Settings(Section):
     """Everything that can change without a new simulation."""
 
+    models: tuple[ModelName, ...] = Field(default=("polynomial", "physical", "average_speed"), min_length=1)
     trajectories: bool = True
     patches: PatchSettings = PatchSettings()
+    wear: WearSettings = WearSettings()
+    resuspension: ResuspensionSettings = ResuspensionSettings()
+    vehicles: dict[str, dict[str, Any]] = Field(default_factory=dict)  # changes to the physical vehicle, by type id
+
+    def for_traffic(self, mesoscopic: bool) -> Settings:
+        """Mesoscopic vehicles have no acceleration, so only what rests on distance and mean speed applies."""
+        if not mesoscopic:
+            return self
+        return self.model_copy(
+            update={"models": ("average_speed",), "wear": self.wear.model_copy(update={"placement": "even"})}
+        )
 
 
 class ScenarioFile(Settings):
@@ -54,7 +81,7 @@ def load_scenario(
     """A name, a .sumocfg or a scenario .toml. The other arguments override what a .toml says."""
     path = Path(source)
     if path.suffix.lower() == ".toml":
-        described = validate(ScenarioFile, read_toml(path), path)
+        described = validate(ScenarioFile, _with_vehicles(read_toml(path), path.parent, path), path)
         folder = path.parent
     else:
         described, folder = ScenarioFile(scenario=str(source)), Path()
@@ -79,7 +106,15 @@ def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
         for part in reversed(key.split(".")):
             value = {part: value}
         nested = _merged(nested, value)
-    return validate(Settings, _merged(base, nested), "Settings")
+    return validate(Settings, _merged(base, _with_vehicles(nested, Path(), "Settings")), "Settings")
+
+
+def _with_vehicles(values: dict[str, Any], folder: Path, source: object) -> dict[str, Any]:
+    """Spell out the vehicles that are given by name or file, so that a run's manifest stands on its own."""
+    if not isinstance(vehicles := values.get("vehicles"), Mapping):
+        return values
+    spelled = {name: vehicle_changes(given, folder, f"{source}: vehicles.{name}") for name, given in vehicles.items()}
+    return values | {"vehicles": spelled}
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from cosim.errors import SumoError
 from cosim.runs.folder import Run, claimed
 from cosim.runs.provenance import input_hashes, stamp
 from cosim.runs.settings import Scenario
+from cosim.samples import OwnModel
 from cosim.traffic import demo
 from cosim.traffic.configuration import Configuration, instrument, resolve
 from cosim.traffic.coupling import Simulation
@@ -21,7 +22,14 @@ BATCH_SAMPLES = 1 << 16
 OnProgress = Callable[[Started, Progress], None]
 
 
-def simulate(scenario: Scenario, folder: Path, backend: Backend, gui: bool, on_progress: OnProgress) -> Run:
+def simulate(
+    scenario: Scenario,
+    folder: Path,
+    backend: Backend,
+    gui: bool,
+    own_models: Mapping[str, OwnModel],
+    on_progress: OnProgress,
+) -> Run:
     """An interrupted run is returned, marked incomplete. If SUMO fails, what it had simulated is kept."""
     with claimed(folder):
         sumocfg = scenario.sumocfg or demo.write_demo(folder / "scenario")
@@ -40,7 +48,6 @@ def simulate(scenario: Scenario, folder: Path, backend: Backend, gui: bool, on_p
                 "sumo_options": dict(configuration.options),
                 "backend": backend,
                 "seed": configuration.seed,
-                "settings": scenario.settings.model_dump(mode="json"),
                 "input_sha256": input_hashes([sumocfg, *merged.input_files()]),
             }
             pipeline = None
@@ -48,7 +55,7 @@ def simulate(scenario: Scenario, folder: Path, backend: Backend, gui: bool, on_p
                 match message:
                     case Started() as started:
                         pipeline = Pipeline(
-                            folder, simulation.spool, configuration, network, scenario.settings, started
+                            folder, simulation.spool, configuration, network, scenario.settings, own_models, started
                         )
                     case Progress():
                         on_progress(started, message)
@@ -59,9 +66,12 @@ def simulate(scenario: Scenario, folder: Path, backend: Backend, gui: bool, on_p
             if pipeline is None or (finished.error and not pipeline.has_vehicles):
                 raise SumoError(f"{scenario.sumocfg or scenario.name}: {finished.error}")
             status = "failed" if finished.error else "interrupted" if finished.interrupted else "complete"
-            run = pipeline.close(
-                finished, {"complete": status == "complete", "status": status} | manifest, _warnings(finished, merged)
-            )
+            outcome = {
+                "complete": status == "complete",
+                "status": status,
+                "traffic_warnings": _warnings(finished, merged),
+            }
+            run = pipeline.close(finished, outcome | manifest)
         if finished.error:
             raise SumoError(
                 f"{scenario.sumocfg or scenario.name}: {finished.error}\n"

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.emissions.fleet import category, powertrain
+from cosim.emissions.vehicles import Garage
 from cosim.runs.per_vehicle import PerVehicle
 from cosim.samples import Samples, VehicleType
 from cosim.traffic.protocol import News
+
+TRIP_COLUMNS = [
+    "vehicle_id", "type_index", "type_replaced", "depart_s", "arrival_s", "origin_edge", "destination_edge",
+    "teleports", "to_go_m",
+]  # fmt: skip
 
 
 class TripLog:
@@ -48,6 +54,7 @@ class TripLog:
             {
                 "vehicle_id": pd.Series(self.vehicle_ids, dtype=str),
                 "type_index": first_type,
+                "type_replaced": False,
                 "depart_s": self._depart_s[rows],
                 "arrival_s": self._arrival_s[rows],
                 "origin_edge": edge_ids.array.take(first_edge),
@@ -57,10 +64,17 @@ class TripLog:
         )
 
 
-def describe_types(types: tuple[VehicleType, ...]) -> pd.DataFrame:
+def describe_types(types: tuple[VehicleType, ...], garage: Garage) -> pd.DataFrame:
     """The types table: all that the models were told of each type, and what they took it for."""
     rows = [
-        asdict(vehicle_type) | {"category": category(vehicle_type), "powertrain": powertrain(vehicle_type)}
+        asdict(vehicle_type)
+        | {
+            "category": category(vehicle_type),
+            "powertrain": powertrain(vehicle_type),
+            "physical_base": garage.base(vehicle_type),
+            "physical_mass_kg": garage.vehicle(vehicle_type).mass_kg,
+            "physical_mass_source": garage.mass_source(vehicle_type),
+        }
         for vehicle_type in (*types, VehicleType())  # the last row only fixes the columns of an empty table
     ]
     return pd.DataFrame(rows).rename(columns={"name": "type"}).iloc[:-1]
@@ -73,6 +87,7 @@ def types_from(table: pd.DataFrame) -> tuple[VehicleType, ...]:
             vehicle_class=row["vehicle_class"],
             emission_class=row["emission_class"],
             mass_kg=row["mass_kg"],
+            mass_given=row["mass_given"],
             frontal_area_m2=row["frontal_area_m2"],
             energy_parameters=tuple((key, value) for key, value in row["energy_parameters"]),
         )

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from cosim.patches.zones import compact_centres, nearest_centre
 from cosim.traffic.network import Network
 
 
-def automatic_zones(network: Network, count: int) -> list[str]:
+def zoned(network: Network, zones: int) -> pd.DataFrame:
+    """The network's edges, with a ``zone`` column."""
+    return network.edges.assign(zone=_automatic_zones(network, zones))
+
+
+def _automatic_zones(network: Network, count: int) -> list[str]:
     """Compact zones around the roads, weighted by lane length, and numbered from west to east."""
     edges, points_m = network.edges, network.midpoints_m()
     streets = ~edges["is_junction"].to_numpy()

@@ -14,7 +14,19 @@ from cosim.samples import Floats
 from cosim.traffic.xml_stream import start_tags
 
 _ON_FOOT = ("crossing", "walkingarea")
-_COLUMNS = ["edge_id", "is_junction", "road_type", "is_road", "lanes", "length_m", "speed_limit_m_s", "x_m", "y_m"]
+_COLUMNS = [
+    "edge_id",
+    "from_junction",
+    "to_junction",
+    "is_junction",
+    "road_type",
+    "is_road",
+    "lanes",
+    "length_m",
+    "speed_limit_m_s",
+    "x_m",
+    "y_m",
+]
 _MOTOR_CLASSES = ("passenger", "bus", "delivery", "truck", "taxi", "motorcycle")
 
 
@@ -62,6 +74,7 @@ def _edge_row(edge: dict[str, str], lanes: list[dict[str, str]]) -> tuple[object
     points = [point.split(",") for point in middle["shape"].split()]
     return (
         edge["id"],
+        *(edge.get(end, edge["id"][1:].rpartition("_")[0]) for end in ("from", "to")),  # an inner edge is :junction_n
         edge.get("function") == "internal",
         edge.get("type", ""),
         bool(motor_lanes),

@@ -34,6 +34,14 @@ _ENERGY_PARAMETERS = (
     "wheelRadius",
 )
 
+# What SUMO gives a vType that names no mass: 1,500 kg, but for these vClasses and its electric models.
+_DEFAULT_MASS_KG = {
+    "bicycle": 10, "bus": 12_000, "coach": 25_000, "delivery": 5000, "emergency": 5000, "moped": 80, "motorcycle": 200,
+    "pedestrian": 70, "rail": 79_500, "rail_electric": 83_000, "rail_urban": 59_000, "scooter": 10, "ship": 100_000,
+    "subway": 59_000, "trailer": 13_000, "tram": 37_900, "truck": 4500, "wheelchair": 90,
+}  # fmt: skip
+_DEFAULT_ELECTRIC_MASS_KG = {"Energy": 1830, "MMPEVEM": 1794}
+
 
 class Roster:
     def __init__(self, api: Any, engines: Engines) -> None:
@@ -82,11 +90,17 @@ class Roster:
         types = self._api.vehicletype
         parameters = {key: value for key in _ENERGY_PARAMETERS if (value := types.getParameter(type_id, key))}
         ellipse_m2 = types.getWidth(type_id) * types.getHeight(type_id) * math.pi / 4
+        vehicle_class, emission_class = types.getVehicleClass(type_id), types.getEmissionClass(type_id)
+        defaults_kg = (
+            _DEFAULT_MASS_KG.get(vehicle_class, 1500),
+            _DEFAULT_ELECTRIC_MASS_KG.get(emission_class.split("/")[0]),
+        )
         return VehicleType(
             name=type_id.partition("@")[0],  # SUMO's copy of a type for one vehicle is called type@vehicle
-            vehicle_class=types.getVehicleClass(type_id),
-            emission_class=types.getEmissionClass(type_id),
+            vehicle_class=vehicle_class,
+            emission_class=emission_class,
             mass_kg=types.getMass(type_id),
+            mass_given=types.getMass(type_id) not in defaults_kg,
             frontal_area_m2=float(parameters.get("frontSurfaceArea", ellipse_m2)),
             energy_parameters=tuple(parameters.items()),
         )

@@ -187,3 +187,35 @@ def test_a_window_of_most(data, tmp_path):
     sumocfg, window = data / "scenarios/most/most.sumocfg", ["-b", "25200", "-e", "25320", "--log", f"{tmp_path}/log"]
     run = cosim.run(sumocfg, tmp_path / "run", report=False, sumo_args=window)
     assert_matches_sumo(run, sumo_steps(sumocfg, *window))
+
+
+@pytest.mark.parametrize(
+    ("emission_class", "quantity", "tolerance"),
+    [
+        ("PHEMlight/PC_G_EU4", "CO2", 0.02),
+        ("PHEMlight5/PC_EU4_G", "CO2", 0.02),
+        ("Energy/unknown", "electricity", 0.03),
+    ],
+)
+def test_classes_that_are_no_polynomial_use_a_table_and_say_so(emission_class, quantity, tolerance, tmp_path):
+    demand = f'<vType id="t" emissionClass="{emission_class}"/><flow id="f" type="t" route="ring" end="99" period="9"/>'
+    town = Town(tmp_path / "town", hills=True).scenario(demand)
+    run = cosim.run(town.sumocfg, tmp_path / "run", report=False)
+    ours = 1000 * run.vehicles["CO2_g"].sum() if quantity == "CO2" else run.vehicles["electricity_Wh"].sum()
+    assert ours == pytest.approx(sumo_steps(town.sumocfg)[quantity].sum(), rel=tolerance)
+    assert any(f"its {quantity} differs from SUMO's by" in warning for warning in run.warnings)
+
+
+def test_the_physical_model_takes_a_given_mass_and_never_sumos_default(town, tmp_path):
+    demand = "".join(
+        f'<vType id="{name}" vClass="delivery" {mass}/><vehicle id="{name}" type="{name}" route="east" depart="0"/>'
+        for name, mass in (("plain", ""), ("laden", 'mass="3100"'), ("set", ""))
+    )
+    run = cosim.run(
+        town.scenario(demand).sumocfg, tmp_path / "r", report=False, settings={"vehicles.set.mass_kg": 2500}
+    )
+    assert run.types.set_index("type")[["physical_mass_kg", "physical_mass_source"]].T.to_dict("list") == {
+        "plain": [2060, "built-in"],
+        "laden": [3100, "vType"],
+        "set": [2500, "settings"],
+    }

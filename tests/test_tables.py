@@ -1,0 +1,68 @@
+import gzip
+from datetime import UTC, datetime
+
+import pandas as pd
+import pytest
+
+from cosim import InputError, tables
+from cosim.tables import Column, read_table
+
+COLUMNS = {"time": Column(("time",), {"": 1, "s": 1}), "speed": Column(("speed",), {"ms": 1, "kmh": 1 / 3.6})}
+CLEAN = "time_s,speed_m_s\n0,1.5\n1,2.25\n"
+SAVED = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "code page and title": ("Fahrt über Köln\n\n" + CLEAN).encode("cp1252"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "units and case": b"TIME (s),Speed [km/h]\r\n0,5.4\r\n,\r\n1,8.1\r\n\r\n",
+    "gzip": gzip.compress(CLEAN.encode()),
+}
+
+
+def read(tmp_path, content):
+    (path := tmp_path / "table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_table(path, COLUMNS)
+
+
+@pytest.mark.parametrize("how", SAVED)
+def test_files_as_people_save_them(how, tmp_path):
+    table = read(tmp_path, SAVED[how])
+    assert (table.seconds("time").tolist(), table.numbers("speed")) == ([0, 1], pytest.approx([1.5, 2.25]))
+
+
+def test_a_workbook_with_dates(tmp_path):
+    frame = pd.DataFrame({"Time": pd.to_datetime(["2024-04-03 23:00", "2024-04-04 00:00"]), "Speed m/s": [1.5, 2]})
+    frame.to_excel(tmp_path / "book.xlsx", index=False, startrow=2)
+    assert (
+        read_table(tmp_path / "book.xlsx", COLUMNS).seconds("time")[1] == datetime(2024, 4, 4, tzinfo=UTC).timestamp()
+    )
+
+
+def test_day_against_month(tmp_path):
+    table = read(tmp_path, "time,speed_m_s\n03/04/2024 08:00,1\n04/04/2024 08:00,1\n")
+    with pytest.raises(InputError, match="--day-first"):
+        table.seconds("time")
+    days = [pd.Series(table.seconds("time", day_first)).diff()[1] / 86_400 for day_first in (True, False)]
+    assert days == [1, 31]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("time,speed_m_s\n0,1,5\n", "row 2 has more cells"),
+        ("time,speed_m_s\n0,1\n1,fast\n", "row 3: speed_m_s is 'fast'"),
+        ("time;speed_m_s\n0;1,500\n", "decimals or thousands"),
+        ("time,speed [knots]\n0,1\n", "cannot be in 'knots'"),
+        ("time,velo\n0,1\n", "no column 'speed'"),
+        ("time,speed_m_s\n", "no rows"),
+    ],
+)
+def test_what_cannot_be_known_is_refused(content, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, content).numbers("speed")
+
+
+def test_a_file_that_unpacks_past_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "MAX_TABLE_BYTES", 10_000)
+    with pytest.raises(InputError, match="unpacks to more than"):
+        read(tmp_path, gzip.compress(CLEAN.encode() + b"2,1\n" * 10_000))
