@@ -40,6 +40,6 @@ def parse_times(text: pd.Series[str], day_first: bool | None, refuse: Refuse) ->
         times = pd.to_datetime(text, utc=True, errors="coerce", format="ISO8601")
         if times.isna().any():
             times = pd.to_datetime(text, utc=True, errors="coerce", format="mixed", dayfirst=bool(day_first))
-    if times.isna().any():
-        raise refuse(times.isna(), "That is no time. Write seconds, h:mm:ss or 2024-05-31 08:00:00.")
+    if (wrong := ~times.dt.year.between(1900, 2200)).any():
+        raise refuse(wrong, "That is no time. Write seconds, h:mm:ss or 2024-05-31 08:00:00.")
     return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)

@@ -66,6 +66,10 @@ def _words(header: str) -> str:
     return text.strip("_")
 
 
+def _unit(text: str) -> str:
+    return _words(text).replace("_", "")
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -112,7 +116,7 @@ class Table:
 
     def factor(self, key: str, given: str | None) -> float:
         column, header = self.columns[key], self.headers[key]
-        written, asked = column.unit_in(header) or "", _words(given or "").replace("_", "")
+        written, asked = column.unit_in(header) or "", _unit(given or "")
         if not column.units:
             return 1.0
         first_spelling = {factor: name for name, factor in reversed(list(column.units.items())) if name}
@@ -166,6 +170,7 @@ def read_table(path: Path, columns: Mapping[str, Column]) -> Table:
         raise
     except (OSError, ValueError, EOFError, KeyError, csv.Error, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read as a table: {str(error).strip()}") from error
+    header, body = _with_units_row(header, body, columns)
     positions = _positions(path, header, columns)
     cells = body.iloc[:, list(positions.values())].set_axis(list(positions), axis=1)
     filled = [
@@ -176,6 +181,21 @@ def read_table(path: Path, columns: Mapping[str, Column]) -> Table:
     if cells.empty:
         raise InputError(f"{path} has a header and no rows.")
     return Table(path, cells, {key: header[at].strip() for key, at in positions.items()}, columns, separator == ",")
+
+
+def _with_units_row(
+    header: list[str], body: pd.DataFrame, columns: Mapping[str, Column]
+) -> tuple[list[str], pd.DataFrame]:
+    """Loggers put the units in a row of their own, under the names."""
+    known = {unit for column in columns.values() for unit in column.units if unit}
+    cells = [cell.strip() if isinstance(cell, str) else "" for row in body.head(1).to_numpy() for cell in row]
+    if any(re.match(r"[-+.]?\d", cell) for cell in cells) or not any(_unit(cell) in known for cell in cells):
+        return header, body
+    named = [
+        f"{name} [{unit}]" if _unit(unit) and any(c.units and c.unit_in(name) == "" for c in columns.values()) else name
+        for name, unit in zip(header, cells, strict=False)
+    ]
+    return named, body.iloc[1:]
 
 
 def _within_limit(raw: bytes, path: Path) -> bytes:

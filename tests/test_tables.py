@@ -15,6 +15,7 @@ SAVED = {
     "code page and title": ("Fahrt über Köln\n\n" + CLEAN).encode("cp1252"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
     "units and case": b"TIME (s),Speed [km/h]\r\n0,5.4\r\n,\r\n1,8.1\r\n\r\n",
+    "a row of units": b"time,speed\ns,km/h\n0,5.4\n1,8.1\n",
     "gzip": gzip.compress(CLEAN.encode()),
 }
 

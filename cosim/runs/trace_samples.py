@@ -49,6 +49,11 @@ def to_samples(trace: TraceFile, path: Path, emission_class: str | None) -> Trac
             f"{path} has a sample every {since_s.median():g} s, too few to know how it was driven. "
             "If its times are milliseconds, name the column time_ms."
         )
+    if since_s.median() < 0.001:
+        raise InputError(
+            f"{path} has a sample every {since_s.median():.2g} s. If its times are a spreadsheet's day numbers, "
+            "format them as date and time."
+        )
     gap = since_s > (_SUMO_PARKING_GAP * usual_s if trace.from_sumo else np.maximum(3 * usual_s, LONGEST_STEP_S))
     placed = gap | since_s.isna()
     step_s = since_s.mask(placed, usual_s)

@@ -28,6 +28,8 @@ def vehicle_changes(source: VehicleSource, folder: Path = Path(), where: str = "
         where = str(path)
         if (version := changes.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}; this cosim reads {FORMAT_VERSION}. Upgrade it.")
+        if not changes:
+            raise InputError(f"{path} describes no vehicle. Give it at least a base, such as base = 'diesel-car'.")
     else:
         changes = {"base": source}
     described(changes, DEFAULT_BASE, where)
