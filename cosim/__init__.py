@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from cosim.api import reevaluate, run, write_report
+    from cosim.api.macro import MacroSimulation, ask_macro, fit_macro, predict_macro, simulate_macro
+    from cosim.api.runs import reevaluate, run, write_report
     from cosim.emissions.calibration import VehicleFit
     from cosim.emissions.vehicles import Vehicle
     from cosim.errors import CosimError, InputError, SumoError
     from cosim.runs.folder import Run, open_run
+    from cosim.runs.macro_prediction import MacroPrediction
     from cosim.runs.tracing import Trace, fit_vehicle, trace
     from cosim.runs.vehicle_files import load_vehicle, save_vehicle
     from cosim.samples import Samples, VehicleType
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 __all__ = [
     "CosimError",
     "InputError",
+    "MacroPrediction",
+    "MacroSimulation",
     "Run",
     "Samples",
     "SumoError",
@@ -28,25 +32,39 @@ __all__ = [
     "Vehicle",
     "VehicleFit",
     "VehicleType",
+    "ask_macro",
+    "fit_macro",
     "fit_vehicle",
     "load_vehicle",
     "open_run",
+    "predict_macro",
     "reevaluate",
     "run",
     "save_vehicle",
+    "simulate_macro",
     "trace",
     "write_report",
 ]
 
-# Searched in turn on first use, lightest first: `cosim --help` and the process that steps SUMO must not load pandas.
-_HOMES = ("errors", "samples", "runs.vehicle_files", "api", "runs.tracing")
+# Loaded on first use: `cosim --help` and the process that steps SUMO must not load pandas.
+_HOMES = {
+    "api.macro": ("MacroSimulation", "ask_macro", "fit_macro", "predict_macro", "simulate_macro"),
+    "api.runs": ("reevaluate", "run", "write_report"),
+    "emissions.calibration": ("VehicleFit",),
+    "emissions.vehicles": ("Vehicle",),
+    "errors": ("CosimError", "InputError", "SumoError"),
+    "runs.folder": ("Run", "open_run"),
+    "runs.macro_prediction": ("MacroPrediction",),
+    "runs.tracing": ("Trace", "fit_vehicle", "trace"),
+    "runs.vehicle_files": ("load_vehicle", "save_vehicle"),
+    "samples": ("Samples", "VehicleType"),
+}
 
 
 def __getattr__(name: str) -> object:
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"cosim.{home}"), name):
-                return getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"cosim.{home}"), name)
     raise AttributeError(f"module 'cosim' has no attribute {name!r}")
 
 

@@ -7,6 +7,7 @@ import difflib
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
+from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
@@ -106,6 +107,17 @@ def _section_in(annotation: object) -> type[Section] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists, and nothing is ever overwritten. Choose a new name.")
+
+
+def unused_path(path: Path) -> Path:
+    """``path``, or the first free one with a number added."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+    return next(candidate for candidate in chain([path], numbered) if not candidate.exists())
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Into a new file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     texts = table.select_dtypes(exclude=["number", "bool"]).astype(str)
@@ -115,8 +127,8 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def write_whole(path: Path, text: str, replace: bool = True) -> None:
     """Write through a neighbour and rename, so that a reader never sees half a file."""
-    if not replace and path.exists():
-        raise InputError(f"{path} exists, and nothing is ever overwritten. Choose a new name.")
+    if not replace:
+        refuse_existing(path)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.write_text(text, encoding="utf-8")

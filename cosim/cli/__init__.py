@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import reevaluate, report, run, trace
+from cosim.cli import macro, reevaluate, report, run, trace
 from cosim.errors import CosimError
 
 EXIT_BAD_INPUT = 2
@@ -24,6 +24,7 @@ app.command("run")(run.command)
 app.command("report")(report.command)
 app.command("reevaluate")(reevaluate.command)
 app.command("trace")(trace.command)
+app.add_typer(macro.app, name="macro")
 
 
 def _print_version(asked: bool) -> None:
@@ -41,7 +42,8 @@ def _options(
 
 def main() -> None:
     arguments = sys.argv[1:]
-    split = arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    takes_sumo_args = arguments[:1] == ["run"] or arguments[:2] == ["macro", "predict"]
+    split = arguments.index("--") if takes_sumo_args and "--" in arguments else len(arguments)
     try:
         app(arguments[:split], prog_name="cosim", obj=arguments[split + 1 :])
     except (CosimError, OSError) as error:  # OSError: a full disk, say

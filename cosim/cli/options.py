@@ -16,6 +16,9 @@ RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.", 
 Output = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="RUN", help="A new or empty folder; by default under runs/.")
 ]
+Scenario = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A name, a .sumocfg or a scenario .toml.")]
+Begin = Annotated[float | None, typer.Option(metavar="SECONDS", help="Begin here instead.")]
+End = Annotated[float | None, typer.Option(metavar="SECONDS", help="End here instead.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as patches.cell_m=50. May be repeated."),

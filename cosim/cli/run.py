@@ -1,12 +1,13 @@
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 import cosim
-from cosim.cli.options import Json, NoReport, Output, Set, parse_pairs
+from cosim.cli.options import Begin, End, Json, NoReport, Output, Scenario, Set, parse_pairs
 from cosim.cli.printing import print_run
 
 EXIT_INTERRUPTED = 130
@@ -14,17 +15,16 @@ EXIT_INTERRUPTED = 130
 
 def command(
     context: typer.Context,
-    scenario: Annotated[
-        str, typer.Argument(metavar="[SCENARIO]", help="demo, a .sumocfg or a scenario .toml.")
-    ] = "demo",
+    scenario: Scenario = "demo",
     output: Output = None,
-    begin: Annotated[float | None, typer.Option(metavar="SECONDS", help="Begin here instead.")] = None,
-    end: Annotated[float | None, typer.Option(metavar="SECONDS", help="End here instead.")] = None,
+    begin: Begin = None,
+    end: End = None,
     seed: Annotated[int | None, typer.Option(help="SUMO's random seed.")] = None,
     backend: Annotated[
         Literal["libsumo", "traci"] | None, typer.Option(help="libsumo by default; traci is the socket.")
     ] = None,
     gui: Annotated[bool, typer.Option("--gui", help="Watch the run in sumo-gui.")] = False,
+    macro: Annotated[Path | None, typer.Option(metavar="MODEL.toml", help="Report this ODE's prediction.")] = None,
     settings: Set = None,
     no_trajectories: Annotated[bool, typer.Option("--no-trajectories", help="Do not store every sample.")] = False,
     no_report: NoReport = False,
@@ -46,6 +46,7 @@ def command(
             report=not no_report,
             sumo_args=context.obj,
             settings=parse_pairs(settings) | ({"trajectories": False} if no_trajectories else {}),
+            macro=macro,
             progress=True,
         )
     except KeyboardInterrupt as interrupt:

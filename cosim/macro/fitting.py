@@ -1,18 +1,20 @@
-"""A model's parameters from what a simulation did."""
+"""The ODE's speeds and emission curves, from what simulations did."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import least_squares, nnls
 
-from cosim.macro.model import Curves, Demand, Model, Series
+from cosim.macro.model import Curves, Demand, Series, Traffic, solve
 from cosim.samples import Floats, Ints
 
 STAGES = 4
 _TINY = 1e-9
-_SHORTEST_STAGE_S = 1.0
+_PRIOR_M = 2000.0  # a leg that was driven much less than this takes its zone's pace
+_PRIOR_WEIGHT = 0.05  # keeps a zone with hardly any traffic at its regression
 
 
 @dataclass(frozen=True)
@@ -22,89 +24,112 @@ class Passages:
     trip: Ints
     along: Floats  # the stretch's middle, from 0 to 1
     zone: Ints
-    begin_s: Floats  # of an interval of the series
+    interval: Ints
     en_route_s: Floats
     distance_m: Floats
 
 
 @dataclass(frozen=True)
-class Observations:
+class Observed:
+    """One run."""
+
     demand: Demand
-    route_m: Floats  # of each trip, the part not yet driven included
     passages: Passages
     series: Series
+    amounts: dict[str, Floats]  # by interval, zone and class
+
+    @property
+    def corridor(self) -> Ints:
+        return self.demand.corridor[self.passages.trip]
+
+    def by_place(self, values: Floats, shared: bool, count: int) -> Floats:
+        """Sums over passages, by interval and by zone or corridor."""
+        place = self.passages.zone if shared else self.corridor
+        slots = (len(self.series.borders_s) - 1) * count
+        return np.asarray(np.bincount(self.passages.interval * count + place, values, slots), float).reshape(-1, count)
 
 
-def fit(observed: Observations) -> Model:
-    series, passages, demand = observed.series, observed.passages, observed.demand
-    _, zones, classes = series.en_route_s.shape
-    corridors = int(demand.corridor.max()) + 1
-    beta = _congestion(series)
-    interval = np.searchsorted(series.borders_s, passages.begin_s)
-    free_s = passages.en_route_s * np.exp(-beta * series.vehicles)[interval, passages.zone]
+def regress(runs: Sequence[Observed], corridors: int, shared: bool) -> Traffic:
+    """Without solving the ODE: β from ln(pace) against load, and the rest from sums."""
+    _, zones, classes = runs[0].series.en_route_s.shape
+    places, stages = (zones, STAGES) if shared else (corridors, 1)
+    time_s = [run.by_place(run.passages.en_route_s, shared, places) for run in runs]
+    loads = [spent_s / np.diff(run.series.borders_s)[:, None] for run, spent_s in zip(runs, time_s, strict=True)]
+    distance_m = [run.by_place(run.passages.distance_m, shared, places) for run in runs]
+    beta = _congestion(*map(np.concatenate, (time_s, distance_m, loads)))
 
-    def by_leg(values: Floats) -> Floats:
-        sums = np.zeros((corridors, STAGES, zones))
-        np.add.at(
-            sums, (demand.corridor[passages.trip], (passages.along * STAGES).astype(np.intp), passages.zone), values
-        )
-        # A stage that no trip has reached yet is taken to be like the one before.
-        for stage in range(1, STAGES):
-            unseen = ~sums[:, stage].any(axis=1)
-            sums[unseen, stage] = sums[unseen, stage - 1]
-        return sums
+    driven_m, free_s = np.zeros((corridors, stages, zones, classes)), np.zeros((corridors, zones, classes))
+    for run, load in zip(runs, loads, strict=True):
+        parts, kind = run.passages, run.demand.vehicle_class[run.passages.trip]
+        relief = np.exp(-beta * load)[parts.interval, parts.zone if shared else run.corridor]
+        np.add.at(driven_m, (run.corridor, (parts.along * stages).astype(np.intp), parts.zone, kind), parts.distance_m)
+        np.add.at(free_s, (run.corridor, parts.zone, kind), parts.en_route_s * relief)
 
-    mean_route_m = np.bincount(demand.corridor, observed.route_m) / np.maximum(np.bincount(demand.corridor), 1)
-    driven_m = by_leg(passages.distance_m)
-    per_trip = (mean_route_m / STAGES)[:, None, None] / np.maximum(driven_m.sum(axis=2, keepdims=True), _TINY)
-    length_m, free_time_s = driven_m * per_trip, by_leg(free_s) * per_trip
-    free_time_s[free_time_s.sum(axis=2) < _SHORTEST_STAGE_S] += _SHORTEST_STAGE_S / zones
-
-    def by_class(trips: Ints, values: Floats) -> Floats:
-        return np.asarray(np.bincount(demand.vehicle_class[trips], values, classes) + _TINY)
-
-    trips = np.arange(len(observed.route_m))
-    length_factor = by_class(trips, observed.route_m) / by_class(trips, mean_route_m[demand.corridor])
-    pace_s_m = free_time_s.sum(axis=1) / np.maximum(length_m.sum(axis=1), _TINY)
-    expected_s = passages.distance_m * pace_s_m[demand.corridor[passages.trip], passages.zone]
-    pace_factor = np.clip(by_class(passages.trip, free_s) / by_class(passages.trip, expected_s), 0.1, 10)
-    return Model(
-        length_m=length_m,
-        free_time_s=free_time_s,
+    zone_pace = (free_s.sum(axis=(0, 2)) + free_s.sum() / driven_m.sum()) / (driven_m.sum(axis=(0, 1, 3)) + 1)
+    pace_s_m = (free_s.sum(axis=2) + _PRIOR_M * zone_pace) / (driven_m.sum(axis=(1, 3)) + _PRIOR_M)
+    expected_s = (driven_m.sum(axis=1) * pace_s_m[..., None]).sum(axis=(0, 1))
+    legs_m = driven_m.sum(axis=3)
+    legs_m[~legs_m[:, 0].any(axis=1), 0] = legs_m.sum(axis=(0, 1))
+    for stage in range(1, stages):  # a stage that no trip has reached yet is taken to be like the one before
+        unseen = ~legs_m[:, stage].any(axis=1)
+        legs_m[unseen, stage] = legs_m[unseen, stage - 1]
+    return Traffic(
+        shared=shared,
+        route_share=legs_m / legs_m.sum(axis=2, keepdims=True) / stages,
+        free_pace_s_m=pace_s_m,
         beta=beta,
-        max_load=series.vehicles.max(axis=0),
-        class_time_factor=np.maximum(pace_factor * length_factor, 0.01),
-        class_length_factor=length_factor,
-        curves={name: _curves(series, amounts) for name, amounts in series.amounts.items()},
+        max_load=np.concatenate(loads).max(axis=0),
+        class_pace_factor=np.clip((free_s.sum(axis=(0, 1)) + _TINY) / (expected_s + _TINY), 0.1, 10),
     )
 
 
-def _congestion(series: Series) -> Floats:
-    """β of each zone, from ln(pace) against load, weighted by distance. More traffic never makes a zone faster."""
-    distance_m = series.distance_m.sum(axis=2) + _TINY
-    log_pace = np.log((series.en_route_s.sum(axis=2) + _TINY) / distance_m)
-    load = series.vehicles - np.average(series.vehicles, axis=0, weights=distance_m)
-    return np.asarray(
-        np.maximum((distance_m * load * log_pace).sum(axis=0) / ((distance_m * load**2).sum(axis=0) + _TINY), 0)
+def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
+    """Least squares on the solved ODE's vehicles en route, over each zone's free pace and β.
+
+    The published form has a β for every corridor, so there all of them move together.
+    """
+    count = len(start.beta) if start.shared else 1
+    scale = np.maximum(start.max_load, 1.0)
+
+    def changed(values: Floats) -> Traffic:
+        pace, congestion = np.split(values, 2)
+        return replace(
+            start, free_pace_s_m=start.free_pace_s_m * np.exp(pace), beta=np.maximum(start.beta + congestion / scale, 0)
+        )
+
+    def misfit(values: Floats) -> Floats:
+        parts = [_PRIOR_WEIGHT * values]
+        for run in runs:
+            gap = solve(changed(values), run.demand, run.series.borders_s).vehicles - run.series.vehicles
+            parts.append(np.append(gap, gap.sum(axis=1)) / run.series.vehicles.sum(axis=1).max())
+        return np.concatenate(parts)
+
+    def slopes(values: Floats) -> Floats:  # by a step far larger than the solver's error
+        here = misfit(values)
+        return np.column_stack([(misfit(values + step) - here) / 0.01 for step in 0.01 * np.eye(len(values))])
+
+    return changed(least_squares(misfit, np.zeros(2 * count), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x)
+
+
+def _congestion(time_s: Floats, distance_m: Floats, load: Floats) -> Floats:
+    """Weighted by distance. More traffic never makes a place faster."""
+    weight = distance_m + _TINY
+    log_pace = np.log((time_s + _TINY) / weight)
+    excess = load - np.average(load, axis=0, weights=weight)
+    beta = (weight * excess * log_pace).sum(axis=0) / ((weight * (excess**2 + 1)).sum(axis=0))
+    return np.asarray(np.maximum(beta, 0.0))
+
+
+def emission_curves(runs: Sequence[Observed], name: str) -> Curves:
+    en_route_s, distance_m = (
+        np.concatenate([getattr(r.series, key) for r in runs]) for key in ("en_route_s", "distance_m")
     )
-
-
-def _curves(series: Series, amounts: Floats) -> Curves:
+    amounts = np.concatenate([run.amounts[name] for run in runs])
     _, zones, classes = amounts.shape
-    coefficients = np.zeros((2, classes))
+    per_s, per_m = np.zeros((2, classes))
     for k in range(classes):
-        time_s, distance_m = series.en_route_s[..., k].ravel(), series.distance_m[..., k].ravel()
-        weight = 1 / np.sqrt(time_s + 1)  # the scatter of a sum grows with the root of its terms
-        coefficients[:, k] = nnls(
-            np.column_stack([time_s, distance_m]) * weight[:, None], amounts[..., k].ravel() * weight
-        )[0]
-    modelled = (
-        Curves(coefficients[0], coefficients[1], np.ones(zones))
-        .amounts(series.en_route_s, series.distance_m)
-        .sum(axis=(0, 2))
-    )
-    return Curves(
-        coefficients[0],
-        coefficients[1],
-        np.divide(amounts.sum(axis=(0, 2)), modelled, out=np.ones(zones), where=modelled > 0),
-    )
+        basis = np.column_stack([en_route_s[..., k].ravel(), distance_m[..., k].ravel()])
+        weight = 1 / np.sqrt(basis[:, 0] + 1)  # the scatter of a sum grows with the root of its terms
+        per_s[k], per_m[k] = nnls(basis * weight[:, None], amounts[..., k].ravel() * weight)[0]
+    modelled = Curves(per_s, per_m, np.ones(zones)).amounts(en_route_s, distance_m).sum(axis=(0, 2))
+    return Curves(per_s, per_m, np.divide(amounts.sum(axis=(0, 2)), modelled, out=np.ones(zones), where=modelled > 0))

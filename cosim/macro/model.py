@@ -1,9 +1,12 @@
 """A network as patches and corridors, and the ODE that moves its vehicles.
 
 A corridor is the trips from one zone to another, as a chain of stages. A stage has a leg in each zone that it
-crosses. With n the vehicles en route in a zone, a leg takes free_time · exp(β·n), and for the C vehicles of a stage
+crosses. A leg takes free_time · exp(β·load), and for the C vehicles of a stage
 
     dC/dt = inflow − C / (the time of its legs).
+
+With shared congestion the load is that of the leg's zone. In the published form it is the corridor's own, and a
+corridor has one stage.
 """
 
 from __future__ import annotations
@@ -16,15 +19,18 @@ from scipy.integrate import solve_ivp
 from cosim.samples import Floats, Ints
 
 _POINTS_PER_INTERVAL = 3
+_SHORTEST_STAGE_S = 3.0  # anything quicker would only make the ODE stiff
 
 
 @dataclass(frozen=True)
 class Demand:
-    """A row for each trip."""
+    """A row for each trip, or for each way in which it may turn out."""
 
     depart_s: Floats
     corridor: Ints
     vehicle_class: Ints
+    vehicles: Floats  # 1 for a certain trip
+    length_m: Floats
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,6 @@ class Series:
     borders_s: Floats
     en_route_s: Floats
     distance_m: Floats
-    amounts: dict[str, Floats]
 
     @property
     def vehicles(self) -> Floats:
@@ -55,77 +60,76 @@ class Curves:
 
 
 @dataclass(frozen=True)
-class Model:
-    length_m: Floats  # by corridor, stage and zone
-    free_time_s: Floats  # likewise
-    beta: Floats  # by zone, per vehicle
-    max_load: Floats  # by zone: beyond it traffic gets no slower, as SUMO's teleports prevent gridlock
-    class_time_factor: Floats
-    class_length_factor: Floats
-    curves: dict[str, Curves]
+class Traffic:
+    shared: bool  # congestion is by zone; else by corridor
+    route_share: Floats  # of the distance, by corridor, stage and zone
+    free_pace_s_m: Floats  # by corridor and zone
+    beta: Floats  # per vehicle, by zone or corridor
+    max_load: Floats  # the most that the fit saw, likewise
+    class_pace_factor: Floats
+
+    def slowdown(self, load: Floats) -> Floats:
+        """Beyond the loads seen it goes on along its tangent: queues grow, but as in SUMO nothing locks for good."""
+        seen = np.minimum(load, self.max_load)
+        return np.asarray(np.exp(self.beta * seen) * (1 + self.beta * (load - seen)))
 
 
-def solve(model: Model, demand: Demand, borders_s: Floats) -> Series:
+def solve(traffic: Traffic, demand: Demand, borders_s: Floats) -> Series:
     """The ODE from an empty network at the first border to the last."""
-    corridors, stages, zones = model.length_m.shape
+    corridors, stages, zones = traffic.route_share.shape
     # One chain of stages for each corridor and class that has trips.
     pairs, chain_of_trip = np.unique(demand.vehicle_class * corridors + demand.corridor, return_inverse=True)
     chain_class, chain_corridor = np.divmod(pairs, corridors)
-    free_time_s = (model.free_time_s[chain_corridor] * model.class_time_factor[chain_class, None, None]).reshape(
-        -1, zones
+    route_m = np.bincount(chain_of_trip, demand.vehicles * demand.length_m) / np.bincount(
+        chain_of_trip, demand.vehicles
     )
-    length_m = (model.length_m[chain_corridor] * model.class_length_factor[chain_class, None, None]).reshape(-1, zones)
-    time_share = free_time_s / free_time_s.sum(axis=1, keepdims=True)
-    rates = _departure_rates(demand.depart_s, chain_of_trip, len(pairs), borders_s)
+    legs_m = traffic.route_share[chain_corridor] * route_m[:, None, None]
+    pace_s_m = traffic.free_pace_s_m[chain_corridor] * traffic.class_pace_factor[chain_class, None]
+    length_m, free_time_s = legs_m.reshape(-1, zones), (legs_m * pace_s_m[:, None]).reshape(-1, zones) + 1e-9
+    stage_time_s = free_time_s.sum(axis=1)
+    time_share = free_time_s / stage_time_s[:, None]
+    stage_corridor = np.repeat(chain_corridor, stages)
+    rates = _departure_rates(demand, chain_of_trip, len(pairs), borders_s)
 
-    def slowdown(vehicles: Floats) -> Floats:
-        return np.asarray(np.exp(model.beta * np.minimum(vehicles @ time_share, model.max_load)))
+    def leaving(vehicles: Floats) -> tuple[Floats, Floats]:
+        """Vehicles a second out of each stage, and the slowdown of each zone or stage."""
+        if traffic.shared:
+            slow = traffic.slowdown(vehicles @ time_share)
+            return vehicles / np.maximum(free_time_s @ slow, _SHORTEST_STAGE_S), slow
+        slow = traffic.slowdown(np.asarray(np.bincount(stage_corridor, vehicles, corridors), float))[stage_corridor]
+        return vehicles / np.maximum(stage_time_s * slow, _SHORTEST_STAGE_S), slow[:, None]
 
     def change(time_s: float, vehicles: Floats) -> Floats:
-        leaving = (vehicles / (free_time_s @ slowdown(vehicles))).reshape(-1, stages)
+        outflow = leaving(vehicles)[0].reshape(-1, stages)
         node = min(int(np.searchsorted(borders_s, time_s, side="right")), len(borders_s) - 1)
         weight = (time_s - borders_s[node - 1]) / (borders_s[node] - borders_s[node - 1])
-        net = -leaving
-        net[:, 1:] += leaving[:, :-1]
+        net = -outflow
+        net[:, 1:] += outflow[:, :-1]
         net[:, 0] += (1 - weight) * rates[node - 1] + weight * rates[node]
         return net.ravel()
 
     widths_s = np.diff(borders_s)
     offsets = (np.arange(_POINTS_PER_INTERVAL) + 0.5) / _POINTS_PER_INTERVAL
     times_s = (borders_s[:-1, None] + widths_s[:, None] * offsets).ravel()
-    solution = solve_ivp(
-        change,
-        borders_s[[0, -1]],
-        np.zeros(len(free_time_s)),
-        t_eval=times_s,
-        max_step=widths_s.max(),
-        rtol=1e-4,
-        atol=1e-5,
-    )
-    vehicles = np.maximum(solution.y.T, 0.0)
-    slow = slowdown(vehicles)
-    leaving = vehicles / (slow @ free_time_s.T)
-    class_of_stage = np.repeat(chain_class, stages)
-
-    def totals(per_vehicle: Floats, factor: Floats | float) -> Floats:
-        by_class = [
-            leaving[:, class_of_stage == k] @ per_vehicle[class_of_stage == k] * factor
-            for k in range(len(model.class_time_factor))
-        ]
-        at_points = np.stack(by_class, axis=2).reshape(len(widths_s), _POINTS_PER_INTERVAL, zones, -1)
-        return np.asarray(at_points.mean(axis=1) * widths_s[:, None, None])
-
-    en_route_s, distance_m = totals(free_time_s, slow), totals(length_m, 1.0)
-    amounts = {name: curves.amounts(en_route_s, distance_m) for name, curves in model.curves.items()}
-    return Series(borders_s, en_route_s, distance_m, amounts)
+    start = np.zeros(len(free_time_s))
+    solved = solve_ivp(change, borders_s[[0, -1]], start, t_eval=times_s, max_step=widths_s.max(), rtol=1e-4, atol=1e-4)
+    of_class = np.eye(len(traffic.class_pace_factor))[np.repeat(chain_class, stages)]
+    en_route_s, distance_m = np.zeros((2, len(widths_s), zones, of_class.shape[1]))
+    for point, vehicles in enumerate(np.maximum(solved.y.T, 0.0)):
+        interval = point // _POINTS_PER_INTERVAL
+        outflow, slow = leaving(vehicles)
+        passed = of_class * (outflow * (widths_s[interval] / _POINTS_PER_INTERVAL))[:, None]
+        en_route_s[interval] += (free_time_s * slow).T @ passed
+        distance_m[interval] += length_m.T @ passed
+    return Series(borders_s, en_route_s, distance_m)
 
 
-def _departure_rates(depart_s: Floats, chain: Ints, chains: int, borders_s: Floats) -> Floats:
+def _departure_rates(demand: Demand, chain: Ints, chains: int, borders_s: Floats) -> Floats:
     """Vehicles a second at each border. Linear between borders, the rate adds up to exactly the trips given."""
-    position = np.interp(depart_s, borders_s, np.arange(len(borders_s)))
+    position = np.interp(demand.depart_s, borders_s, np.arange(len(borders_s)))
     before = np.minimum(position.astype(np.intp), len(borders_s) - 2)
-    counts = np.zeros((len(borders_s), chains))
-    np.add.at(counts, (before, chain), before + 1 - position)
-    np.add.at(counts, (before + 1, chain), position - before)
+    slot, size = before * chains + chain, len(borders_s) * chains
+    counts = np.bincount(slot, demand.vehicles * (before + 1 - position), size)
+    counts += np.bincount(slot + chains, demand.vehicles * (position - before), size)
     widths_s = np.pad(np.diff(borders_s), 1)
-    return np.asarray(counts / ((widths_s[:-1] + widths_s[1:]) / 2)[:, None])
+    return np.asarray(counts.reshape(-1, chains) / ((widths_s[:-1] + widths_s[1:]) / 2)[:, None])

@@ -18,6 +18,18 @@ from cosim.report.tables import Table
 from cosim.report.verdicts import verdicts
 from cosim.runs.folder import Run
 
+_ODE_BASIS = {
+    "fit": (
+        "ODE, fitted",
+        "This is a fit: the ODE's lengths, speeds and emission curves were taken from this run. It shows how much of "
+        "the simulation a few zones and corridors can hold.",
+    ),
+    "prediction": (
+        "ODE, predicted",
+        "This is a prediction: the ODE was fitted to other runs, and read only the trips that this scenario asks for.",
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Chapter:
@@ -78,12 +90,8 @@ def _chapters(run: Run) -> Iterator[Chapter]:
             ],
         )
     if run._has("macro"):
+        label, basis = _ODE_BASIS[summary["macro"]["evidence"]]
         yield Chapter(
             "Against the macroscopic ODE",
-            [
-                "This is a fit: the ODE's lengths, speeds and emission curves come from this run, and its departures "
-                "drive it. It shows how much of the simulation a few zones and corridors can hold.",
-                charts.ode_over_simulation(run, "ODE, fitted"),
-                charts.ode_by_zone(run, streets, "ODE, fitted"),
-            ],
+            [basis, charts.ode_over_simulation(run, label), charts.ode_by_zone(run, streets, label)],
         )

@@ -74,12 +74,21 @@ def _ode(run: Run) -> Verdict | None:
     if not run._has("macro"):
         return None
     macro = run.summary["macro"]
-    gap = relative_gap(macro["co2_g"], run.summary["exhaust_g"][run.summary["main_model"]]["CO2"]) or 0.0
+    co2_g = run.summary["exhaust_g"][run.summary["main_model"]]["CO2"]
+    gap = relative_gap(macro["co2_g"], co2_g) or 0.0
+    predicted = macro["evidence"] == "prediction"
+    basis = "It was fitted to this very run, so this says nothing about other runs."
+    if predicted:
+        basis = "It was fitted to other runs, and was given only this one's demand."
+    if published := macro.get("published_form"):
+        basis += (
+            f" The published form is off by {percent(relative_gap(published['co2_g'], co2_g))} "
+            f"and {percent(published['vehicles_rmse_over_peak'], signed=False)}."
+        )
     return Verdict(
         macro["evidence"],
-        "Does the patch-and-corridor ODE follow this run?",
+        f"{'Did the ODE predict' if predicted else 'Does the patch-and-corridor ODE follow'} this run?",
         f"Its CO2 is off by {percent(gap)} (the limit is {100 * ODE_TOLERANCE:g} %), and its vehicles en route by "
-        f"{percent(macro['vehicles_rmse_over_peak'], signed=False)} of the peak (RMSE). "
-        "It was fitted to this very run, so this says nothing about other runs.",
+        f"{percent(macro['vehicles_rmse_over_peak'], signed=False)} of the peak (RMSE). " + basis,
         abs(gap) <= ODE_TOLERANCE,
     )

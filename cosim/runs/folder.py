@@ -63,6 +63,10 @@ def open_run(path: str | Path) -> Run:
     return Run(folder, manifest, _read_json(folder / SUMMARY))
 
 
+def as_run(run: Run | str | Path) -> Run:
+    return run if isinstance(run, Run) else open_run(run)
+
+
 def _read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))

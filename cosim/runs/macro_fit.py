@@ -1,83 +1,182 @@
-"""The ODE fitted to a run's own tables, and driven by its departures."""
+"""The ODE fitted to stored runs."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.macro.fitting import Observations, Passages, fit
-from cosim.macro.model import Demand, Series, solve
+from cosim.emissions.fleet import powertrain
+from cosim.errors import InputError
+from cosim.files import nearest
+from cosim.macro import model_file
+from cosim.macro.fitting import emission_curves, refine, regress
+from cosim.macro.model import Curves, Series, Traffic, solve
+from cosim.macro.model_file import FORMS, FittedModel
 from cosim.runs.folder import Run
-from cosim.runs.inventory import ROUTE_SLICES, SERIES_INTERVAL_S
-from cosim.samples import Floats, Ints
+from cosim.runs.macro_observations import Observations, observe
+from cosim.runs.macro_tables import series_table, vehicles_rmse_over_peak
+from cosim.runs.provenance import traffic_identity
+from cosim.samples import VehicleType
+from cosim.traffic.network import Network, network_of
 
 
-def fit_to_run(run: Run) -> dict[str, Any]:
-    """Write macro.parquet, and return the summary's ``macro``."""
+def fit_to_itself(run: Run) -> dict[str, Any]:
+    """A quick fit, by regression alone, driven by the run's own trips."""
     if not run.summary["distance_km"]:
         return {"evidence": "fit", "co2_g": 0.0}
-    zones = pd.Index(sorted(run.network["zone"].unique()))
-    observed = _observe(run, zones)
-    modelled = solve(fit(observed), observed.demand, observed.series.borders_s)
-    intervals = len(modelled.borders_s) - 1
-    columns = {"en_route_s": modelled.en_route_s, "distance_m": modelled.distance_m, **modelled.amounts}
-    pd.DataFrame(
-        {
-            "zone": np.tile(zones, intervals),
-            "begin_s": np.repeat(modelled.borders_s[:-1], len(zones)),
-            "end_s": np.repeat(modelled.borders_s[1:], len(zones)),
-            **{name: values.sum(axis=2).ravel() for name, values in columns.items()},
-        }
-    ).to_parquet(run.path / "macro.parquet", index=False)
-    vehicles, simulated = modelled.vehicles.sum(axis=1), observed.series.vehicles.sum(axis=1)
+    seen = observe([run], network_of(run.network, run.manifest), {})
+    (observed,) = seen.runs
+    traffic = regress(seen.runs, len(seen.routes.length_m), shared=True)
+    curves = {name: emission_curves(seen.runs, name) for name in observed.amounts}
+    table = series_table(solve(traffic, observed.demand, observed.series.borders_s), curves, list(seen.zones))
+    return store_beside(run, table, "fit")
+
+
+def store_beside(run: Run, table: pd.DataFrame, evidence: str) -> dict[str, Any]:
+    table.to_parquet(run.path / "macro.parquet", index=False)
+    en_route = table.groupby("begin_s")["vehicles"].sum()
     return {
-        "evidence": "fit",
-        "co2_g": float(modelled.amounts["CO2_g"].sum()),
-        "peak_vehicles": float(vehicles.max()),
-        "vehicles_rmse_over_peak": float(np.sqrt(np.mean((vehicles - simulated) ** 2)) / simulated.max()),
+        "evidence": evidence,
+        "co2_g": float(table["CO2_g"].sum()),
+        "peak_vehicles": float(en_route.max()),
+        "vehicles_rmse_over_peak": vehicles_rmse_over_peak(table, run.timeseries),
     }
 
 
-def _observe(run: Run, zones: pd.Index[str]) -> Observations:
-    vehicles, minutes, passages = run.vehicles, run.timeseries, run._table("passages")
-    begin_s, end_s = run.manifest["begin_s"], run.manifest["end_s"]
-    whole_minutes_s = (
-        np.arange(begin_s // SERIES_INTERVAL_S + 1, np.ceil(end_s / SERIES_INTERVAL_S)) * SERIES_INTERVAL_S
-    )
-    borders_s = np.concatenate([[begin_s], whole_minutes_s, [end_s]])
-    class_of = [table["category"] + " " + table["emission_class"] for table in (vehicles, minutes)]
-    classes = pd.Index(sorted({*class_of[0], *class_of[1]}))
-    zone_of_edge = run.network.set_index("edge_id")["zone"]
-    origin, destination = (_rows(zones, zone_of_edge[vehicles[f"{end}_edge"]]) for end in ("origin", "destination"))
+def fit_model(runs: Sequence[Run], gateways: Mapping[str, Sequence[str]]) -> FittedModel:
+    """Both forms. Each run's score comes from its trips' two ends alone, as a prediction's would."""
+    network = network_of(runs[0].network, runs[0].manifest)
+    _check(runs, network, gateways)
+    seen = observe(runs, network, gateways)
+    expected = [
+        replace(run, demand=seen.routes.demand(trips)) for run, trips in zip(seen.runs, seen.trips, strict=True)
+    ]
+    forms = {form: refine(regress(seen.runs, len(seen.routes.length_m), form == "shared"), expected) for form in FORMS}
+    curves = {name: emission_curves(seen.runs, name) for name in seen.runs[0].amounts}
 
-    def cube(column: str) -> Floats:
-        values = np.zeros((len(borders_s) - 1, len(zones), len(classes)))
-        at = (
-            np.searchsorted(borders_s, minutes["begin_s"]),
-            _rows(zones, minutes["zone"]),
-            _rows(classes, class_of[1]),
+    def score(run: Run, series: Series) -> dict[str, float]:
+        table = series_table(series, curves, list(seen.zones))
+        return {
+            "co2_error": table["CO2_g"].sum() / (run.vehicles["CO2_g"].sum() or np.inf) - 1,
+            "vehicles_rmse_over_peak": vehicles_rmse_over_peak(table, run.timeseries),
+        }
+
+    fitted_to = [
+        model_file.FittedRun(
+            name=run.path.name,
+            identity=traffic_identity(run.summary),
+            trips=len(run.vehicles),
+            co2_g=run.vehicles["CO2_g"].sum(),
+            **{
+                form: model_file.Score(**score(run, solve(traffic, known.demand, known.series.borders_s)))
+                for form, traffic in forms.items()
+            },
         )
-        values[at] = minutes[column]
-        return values
-
-    return Observations(
-        Demand(
-            vehicles["depart_s"].fillna(begin_s).to_numpy(),
-            origin * len(zones) + destination,
-            _rows(classes, class_of[0]),
+        for run, known in zip(runs, expected, strict=True)
+    ]
+    return FittedModel(
+        network=network.fingerprint(),
+        exhaust_model=runs[0].summary["main_model"],
+        wear_edition=runs[0].manifest["settings"]["wear"]["edition"],
+        detour=seen.routes.detour,
+        reach_aversion_per_km=seen.routes.reach_aversion_per_km,
+        fitted_to=tuple(fitted_to),
+        zones=_zones(seen, network, forms["shared"], curves),
+        gateways=tuple(
+            model_file.Gateway(name=name, centre_m=centre_m.tolist(), edges=tuple(edges))
+            for (name, edges), centre_m in zip(gateways.items(), seen.routes.corridors.gateways_m, strict=True)
         ),
-        (vehicles["distance_m"] + vehicles["to_go_m"]).to_numpy(),
-        Passages(
-            passages["vehicle"].to_numpy(),
-            (passages["route_slice"].to_numpy() + 0.5) / ROUTE_SLICES,
-            _rows(zones, passages["zone"]),
-            *(passages[name].to_numpy() for name in ("begin_s", "en_route_s", "distance_m")),
-        ),
-        Series(borders_s, cube("en_route_s"), cube("distance_m"), {"CO2_g": cube("CO2_g")}),
+        classes=_classes(seen, forms["shared"], forms["published"], curves),
+        corridors=_corridors(seen, list(gateways), forms["shared"], forms["published"]),
+        zone_edges={str(zone): " ".join(edges) for zone, edges in network.edges.groupby("zone")["edge_id"]},
     )
 
 
-def _rows(names: pd.Index[str], values: pd.Series[str]) -> Ints:
-    return np.asarray(names.get_indexer(pd.Index(values)))
+def _check(runs: Sequence[Run], network: Network, gateways: Mapping[str, Sequence[str]]) -> None:
+    def basis(run: Run) -> dict[str, object]:
+        return {
+            "network": network_of(run.network, run.manifest).fingerprint(),
+            "zoning (give --zones)": run.network["zone"].tolist(),
+            "main exhaust model": run.summary["main_model"],
+            "wear edition": run.manifest["settings"]["wear"]["edition"],
+        }
+
+    first = basis(runs[0])
+    for run in runs:
+        if not run.summary["distance_km"]:
+            raise InputError(f"No vehicle drove in {run.path}, so there is nothing to fit. Leave it out.")
+        if differing := [name for name, value in basis(run).items() if value != first[name]]:
+            raise InputError(f"{run.path} has another {differing[0]} than {runs[0].path}. One model cannot fit both.")
+    known = set(network.edges["edge_id"])
+    for name, edges in gateways.items():
+        if not name or not edges or isinstance(edges, str):
+            raise InputError(f"The gateway {name!r} needs a name and a list of edges.")
+        if unknown := set(edges) - known:
+            raise InputError(f"The gateway {name!r}: there is no edge {min(unknown)!r}. {nearest(min(unknown), known)}")
+
+
+def _zones(
+    seen: Observations, network: Network, shared: Traffic, curves: Mapping[str, Curves]
+) -> tuple[model_file.Zone, ...]:
+    return tuple(
+        model_file.Zone(
+            name=name,
+            centre_m=network.midpoints_m()[network.edges["zone"] == name].mean(axis=0).tolist(),
+            beta=shared.beta[zone],
+            max_load=shared.max_load[zone],
+            emission_factor={quantity: curve.zone_factor[zone] for quantity, curve in curves.items()},
+        )
+        for zone, name in enumerate(seen.zones)
+    )
+
+
+def _classes(
+    seen: Observations, shared: Traffic, published: Traffic, curves: Mapping[str, Curves]
+) -> tuple[model_file.VehicleClass, ...]:
+    return tuple(
+        model_file.VehicleClass(
+            category=category,
+            powertrain=powertrain(VehicleType(emission_class=emission_class)),
+            emission_class=emission_class,
+            trips=sum(int((trips.vehicle_class == row).sum()) for trips in seen.trips),
+            length_factor=seen.routes.class_length_factor[row],
+            pace_factor=shared.class_pace_factor[row],
+            published_pace_factor=published.class_pace_factor[row],
+            per_s={quantity: curve.per_s[row] for quantity, curve in curves.items()},
+            per_km={quantity: 1000 * curve.per_m[row] for quantity, curve in curves.items()},
+        )
+        for row, (category, emission_class) in enumerate(seen.classes)
+    )
+
+
+def _corridors(
+    seen: Observations, gateways: list[str], shared: Traffic, published: Traffic
+) -> tuple[model_file.Corridor, ...]:
+    routes, ends = seen.routes, seen.routes.corridors
+    return tuple(
+        model_file.Corridor(
+            origin=seen.zones[ends.origin[row]],
+            destination=seen.zones[ends.destination[row]],
+            gateway=[*gateways, ""][ends.gateway[row]],
+            trips=sum(int((run.demand.corridor == row).sum()) for run in seen.runs),
+            length_m=routes.length_m[row],
+            reach_m=routes.reach_m[row],
+            preference=routes.preference[row],
+            published_beta=published.beta[row],
+            published_max_load=published.max_load[row],
+            legs={
+                name: model_file.Leg(
+                    stage_shares=shared.route_share[row, :, zone].tolist(),
+                    free_speed_m_s=1 / shared.free_pace_s_m[row, zone],
+                    published_free_speed_m_s=1 / published.free_pace_s_m[row, zone],
+                )
+                for zone, name in enumerate(seen.zones)
+                if shared.route_share[row, :, zone].any()
+            },
+        )
+        for row in range(len(routes.length_m))
+    )

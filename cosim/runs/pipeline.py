@@ -15,7 +15,7 @@ from cosim.runs.folder import Run
 from cosim.runs.inventory import Inventory
 from cosim.runs.notices import MESOSCOPIC
 from cosim.runs.reconciliation import Reconciliation
-from cosim.runs.results import vehicles_table, write_results
+from cosim.runs.results import MacroStep, vehicles_table, write_results
 from cosim.runs.settings import Settings
 from cosim.runs.table_writer import TableWriter
 from cosim.runs.trajectories import Backlog, stored_columns
@@ -38,7 +38,9 @@ class Pipeline:
         settings: Settings,
         own_models: Mapping[str, OwnModel],
         started: Started,
+        macro: MacroStep,
     ) -> None:
+        self._macro = macro
         self._folder, self._started = folder, started
         self._network = network
         self._settings = settings = settings.for_traffic(started.mesoscopic)
@@ -102,11 +104,12 @@ class Pipeline:
             "mesoscopic": self._started.mesoscopic,
             "settings": self._settings.model_dump(mode="json"),
             "phemlight_options": self._phemlight_options,
-            "projection": self._network.projection,
-            "offset_m": list(self._network.offset_m),
+            "projection": self._network.frame.projection,
+            "offset_m": list(self._network.frame.offset_m),
         }
+        manifest = {**manifest, **simulated}
         return write_results(
-            self._folder, {**manifest, **simulated}, self._evaluation, vehicles, self._trips.types, comparison, warnings
+            self._folder, manifest, self._evaluation, vehicles, self._trips.types, comparison, warnings, self._macro
         )
 
     def _rows_of(self, edge_ids: list[str]) -> Ints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -33,3 +33,8 @@ def input_hashes(paths: Iterable[Path]) -> dict[str, str]:
         with path.open("rb") as file:
             hashes[str(path.resolve())] = hashlib.file_digest(file, "sha256").hexdigest()
     return hashes
+
+
+def traffic_identity(summary: Mapping[str, Any]) -> str:
+    """Equal for two runs of the same traffic, wherever their files lie."""
+    return f"{summary['vehicles']} vehicles, {summary['vehicle_steps']} steps, {summary['distance_km']:.3f} km"

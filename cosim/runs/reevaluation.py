@@ -24,7 +24,7 @@ from cosim.runs.trajectories import read_batches
 from cosim.runs.trip_log import TRIP_COLUMNS, types_from
 from cosim.runs.zoning import zoned
 from cosim.samples import OwnModel, Samples
-from cosim.traffic.network import Network
+from cosim.traffic.network import network_of
 
 
 def reevaluate(
@@ -52,8 +52,7 @@ def reevaluate(
     with claimed(folder):
         edges = source.network
         if settings.patches.zones != source.manifest["settings"]["patches"]["zones"]:
-            network = Network(edges, source.manifest["projection"], tuple(source.manifest["offset_m"]))
-            edges = zoned(network, settings.patches.zones)
+            edges = zoned(network_of(edges, source.manifest), settings.patches.zones)
         edges.to_parquet(folder / "network.parquet", index=False)
         evaluation = Evaluation(settings, own_models, edges, tuple(source.manifest["phemlight_options"]))
         inventory = Inventory(folder, edges, evaluation, settings.patches, source.manifest["begin_s"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ import pandas as pd
 from cosim.emissions.vehicles import Garage
 from cosim.runs.evaluation import Evaluation
 from cosim.runs.folder import FORMAT_VERSION, MANIFEST, SUMMARY, Run, write_json
-from cosim.runs.macro_fit import fit_to_run
+from cosim.runs.macro_fit import fit_to_itself
 from cosim.runs.notices import fleet_notices
 from cosim.runs.trip_log import describe_types
 from cosim.samples import VehicleType
 
+MacroStep = Callable[[Run], dict[str, Any]]  # writes macro.parquet, and returns the summary's part
 _TYPE_COLUMNS = ["type", "emission_class", "category", "powertrain"]
 
 
@@ -35,14 +36,16 @@ def write_results(
     types: tuple[VehicleType, ...],
     comparison: Mapping[str, Any],
     warnings: list[str],
+    macro: MacroStep = fit_to_itself,
 ) -> Run:
     """The manifest goes last: until it is there, the folder does not pass for a result."""
     vehicles.to_parquet(folder / "vehicles.parquet", index=False)
     describe_types(types, evaluation.garage).to_parquet(folder / "types.parquet", index=False)
     summary = {"vehicles": len(vehicles), "complete": manifest["complete"], **evaluation.summary(), **comparison}
     run = Run(folder, {"format_version": FORMAT_VERSION, **manifest}, summary)
-    summary["macro"] = fit_to_run(run)
+    summary["macro"] = macro(run)
     summary["warnings"] = [*manifest["traffic_warnings"], *warnings, *fleet_notices(run)]
+    summary["warnings"] += summary["macro"].pop("warnings", [])
     write_json(folder / SUMMARY, summary)
     write_json(folder / MANIFEST, run.manifest)
     return run

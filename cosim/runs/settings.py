@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cosim.emissions.wear import Edition
 from cosim.errors import InputError
@@ -15,6 +15,7 @@ from cosim.files import Section, read_toml, validate
 from cosim.runs.vehicle_files import vehicle_changes
 
 DEMO = "demo"
+MAX_ZONES = 30
 ModelName = Literal["polynomial", "physical", "average_speed", "published"]
 MODEL_NAMES = get_args(ModelName)
 
@@ -22,7 +23,14 @@ MODEL_NAMES = get_args(ModelName)
 class PatchSettings(Section):
     cell_m: float = Field(default=30.0, ge=1, le=100_000)
     interval_s: float = Field(default=900.0, ge=1)
-    zones: int = Field(default=6, ge=1, le=30)
+    zones: int | str = 6  # a count, or a file
+
+    @field_validator("zones")
+    @classmethod
+    def _few_zones(cls, zones: int | str) -> int | str:
+        if isinstance(zones, int) and not 1 <= zones <= MAX_ZONES:
+            raise ValueError(f"choose from 1 to {MAX_ZONES} zones")
+        return zones
 
 
 class WearSettings(Section):
@@ -73,15 +81,18 @@ class Scenario:
     flags: Mapping[str, object]  # SUMO options; None leaves the scenario's own
     sumo_args: tuple[str, ...]
     settings: Settings
+    macro: Path | None = None
 
 
 def load_scenario(
-    source: str | Path, flags: Mapping[str, object], sumo_args: tuple[str, ...], settings: Mapping[str, Any]
+    source: str | Path, flags: Mapping[str, object], sumo_args: Sequence[str], settings: Mapping[str, Any]
 ) -> Scenario:
     """A name, a .sumocfg or a scenario .toml. The other arguments override what a .toml says."""
+    if isinstance(sumo_args, str):
+        raise InputError(f"sumo_args must be a list of arguments, such as {sumo_args.split()}.")
     path = Path(source)
     if path.suffix.lower() == ".toml":
-        described = validate(ScenarioFile, _with_vehicles(read_toml(path), path.parent, path), path)
+        described = validate(ScenarioFile, _with_files(read_toml(path), path.parent, path), path)
         folder = path.parent
     else:
         described, folder = ScenarioFile(scenario=str(source)), Path()
@@ -94,7 +105,7 @@ def load_scenario(
         sumocfg=sumocfg,
         description=described.description,
         flags={name: getattr(described, name) if value is None else value for name, value in flags.items()},
-        sumo_args=described.sumo_args + sumo_args,
+        sumo_args=(*described.sumo_args, *map(str, sumo_args)),
         settings=overridden(described.model_dump(include=set(Settings.model_fields), exclude_unset=True), settings),
     )
 
@@ -106,11 +117,13 @@ def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
         for part in reversed(key.split(".")):
             value = {part: value}
         nested = _merged(nested, value)
-    return validate(Settings, _merged(base, _with_vehicles(nested, Path(), "Settings")), "Settings")
+    return validate(Settings, _merged(base, _with_files(nested, Path(), "Settings")), "Settings")
 
 
-def _with_vehicles(values: dict[str, Any], folder: Path, source: object) -> dict[str, Any]:
-    """Spell out the vehicles that are given by name or file, so that a run's manifest stands on its own."""
+def _with_files(values: dict[str, Any], folder: Path, source: object) -> dict[str, Any]:
+    """Start paths at ``folder``, and spell out vehicles, so that a run's manifest stands on its own."""
+    if isinstance(patches := values.get("patches"), Mapping) and isinstance(zones := patches.get("zones"), str | Path):
+        values = values | {"patches": {**patches, "zones": str((folder / zones).resolve())}}
     if not isinstance(vehicles := values.get("vehicles"), Mapping):
         return values
     spelled = {name: vehicle_changes(given, folder, f"{source}: vehicles.{name}") for name, given in vehicles.items()}

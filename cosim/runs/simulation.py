@@ -22,6 +22,11 @@ BATCH_SAMPLES = 1 << 16
 OnProgress = Callable[[Started, Progress], None]
 
 
+def configure(scenario: Scenario, folder: Path) -> Configuration:
+    sumocfg = scenario.sumocfg or demo.write_demo(folder / "scenario")
+    return resolve(sumocfg, folder / "sumo", scenario.flags, scenario.sumo_args)
+
+
 def simulate(
     scenario: Scenario,
     folder: Path,
@@ -32,15 +37,16 @@ def simulate(
 ) -> Run:
     """An interrupted run is returned, marked incomplete. If SUMO fails, what it had simulated is kept."""
     with claimed(folder):
-        sumocfg = scenario.sumocfg or demo.write_demo(folder / "scenario")
-        merged = resolve(sumocfg, folder / "sumo", scenario.flags, scenario.sumo_args)
+        merged = configure(scenario, folder)
         configuration = instrument(merged, gui)
         with Simulation(configuration, backend, gui, BATCH_SAMPLES) as simulation, _stopped_by_signals(simulation):
             # Only now, so that pandas loads while SUMO reads its network.
+            from cosim.runs.macro_prediction import macro_step
             from cosim.runs.pipeline import Pipeline
             from cosim.traffic.network import read_network
 
             network = read_network(configuration.files("net-file"))
+            macro = macro_step(scenario.macro, merged, network)
             manifest = stamp() | {
                 "scenario": scenario.name,
                 "description": scenario.description or ("" if scenario.sumocfg else demo.DESCRIPTION),
@@ -48,14 +54,21 @@ def simulate(
                 "sumo_options": dict(configuration.options),
                 "backend": backend,
                 "seed": configuration.seed,
-                "input_sha256": input_hashes([sumocfg, *merged.input_files()]),
+                "input_sha256": input_hashes([*filter(None, [scenario.sumocfg]), *merged.input_files()]),
             }
             pipeline = None
             for message in simulation.messages():
                 match message:
                     case Started() as started:
                         pipeline = Pipeline(
-                            folder, simulation.spool, configuration, network, scenario.settings, own_models, started
+                            folder,
+                            simulation.spool,
+                            configuration,
+                            network,
+                            scenario.settings,
+                            own_models,
+                            started,
+                            macro,
                         )
                     case Progress():
                         on_progress(started, message)

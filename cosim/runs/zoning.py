@@ -2,16 +2,37 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from cosim.errors import InputError
+from cosim.macro.model_file import FittedModel
 from cosim.patches.zones import compact_centres, nearest_centre
+from cosim.runs.macro_files import read_fitted_model
+from cosim.runs.settings import MAX_ZONES
 from cosim.traffic.network import Network
 
+OUTSIDE = "outside"
 
-def zoned(network: Network, zones: int) -> pd.DataFrame:
-    """The network's edges, with a ``zone`` column."""
-    return network.edges.assign(zone=_automatic_zones(network, zones))
+
+def zoned(network: Network, zones: int | str) -> pd.DataFrame:
+    """The network's edges, with a ``zone`` column. ``zones`` is a count, a file of areas or a fitted model."""
+    if isinstance(zones, int):
+        return network.edges.assign(zone=_automatic_zones(network, zones))
+    if zones.lower().endswith(".toml"):
+        return network.edges.assign(zone=model_zones(network, read_fitted_model(Path(zones))))
+    return network.edges.assign(zone=_users_zones(network, Path(zones)))
+
+
+def model_zones(network: Network, model: FittedModel) -> list[str]:
+    """An edge that the model does not know goes to the nearest zone."""
+    known = {edge: zone for zone, edges in model.zone_edges.items() for edge in edges.split()}
+    nearest = nearest_centre(network.midpoints_m(), np.array([zone.centre_m for zone in model.zones]))
+    return [
+        known.get(edge, model.zones[near].name) for edge, near in zip(network.edges["edge_id"], nearest, strict=True)
+    ]
 
 
 def _automatic_zones(network: Network, count: int) -> list[str]:
@@ -23,3 +44,16 @@ def _automatic_zones(network: Network, count: int) -> list[str]:
     lane_m = np.maximum((edges["length_m"] * edges["lanes"]).to_numpy(), 0.1)
     centres_m = compact_centres(points_m[chosen], lane_m[chosen], count)
     return [f"zone {number + 1:0{len(str(count))}}" for number in nearest_centre(points_m, centres_m)]
+
+
+def _users_zones(network: Network, path: Path) -> list[str]:
+    """Where areas overlap, the first one counts."""
+    from cosim.traffic.areas import read_areas  # loads shapely
+
+    areas = read_areas(path, network)
+    if (count := len({area.name for area in areas})) > MAX_ZONES:
+        raise InputError(f"{path} has {count:,} zones; the limit is {MAX_ZONES}. Give neighbours one name.")
+    zone = np.full(len(network.edges), OUTSIDE, dtype=object)
+    for area in reversed(areas):
+        zone[area.holds(network)] = area.name
+    return list(zone)

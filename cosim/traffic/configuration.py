@@ -74,6 +74,11 @@ class Configuration:
         return self.written(self.own_outputs / _EDGE_DATA)
 
 
+def seconds(time: str) -> float:
+    """A time as SUMO writes it: seconds, or [days:]hours:minutes:seconds."""
+    return sum(float(part) * unit for part, unit in zip(time.split(":")[::-1], (1, 60, 3600, 86_400), strict=False))
+
+
 def write_options(path: Path, options: Mapping[str, str]) -> None:
     root = ElementTree.Element("configuration")
     for name, value in options.items():

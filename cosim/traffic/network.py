@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.patches.frame import Frame
 from cosim.samples import Floats
 from cosim.traffic.xml_stream import start_tags
 
@@ -35,11 +39,24 @@ class Network:
     """``edges`` has a row an edge, junctions' inner edges included; its x_m and y_m hold the line of points."""
 
     edges: pd.DataFrame
-    projection: str | None  # a PROJ string
-    offset_m: tuple[float, float]  # network coordinates = projected coordinates + offset
+    frame: Frame
 
     def midpoints_m(self) -> Floats:
+        return self._midpoints_m
+
+    @cached_property
+    def _midpoints_m(self) -> Floats:
         return np.column_stack([[sum(line) / len(line) for line in self.edges[axis]] for axis in ("x_m", "y_m")])
+
+    def fingerprint(self) -> str:
+        """Changes when an edge, its lanes, length or speed limit does."""
+        table = self.edges[["edge_id", "lanes", "length_m", "speed_limit_m_s"]].sort_values("edge_id")
+        return hashlib.sha256(repr(table.to_numpy().tolist()).encode()).hexdigest()[:16]
+
+
+def network_of(edges: pd.DataFrame, manifest: Mapping[str, Any]) -> Network:
+    """A stored run's."""
+    return Network(edges, Frame(manifest["projection"], tuple(manifest["offset_m"])))
 
 
 def read_network(paths: Iterable[Path]) -> Network:
@@ -62,9 +79,8 @@ def read_network(paths: Iterable[Path]) -> Network:
             raise InputError(f"{path} has no edges. Give a network that netconvert built.")
     offset_x_m, offset_y_m = map(float, location.get("netOffset", "0,0").split(",")[:2])
     projection = location.get("projParameter", "!")
-    return Network(
-        pd.DataFrame(rows, columns=_COLUMNS), projection if len(projection) > 1 else None, (offset_x_m, offset_y_m)
-    )
+    frame = Frame(projection if len(projection) > 1 else None, (offset_x_m, offset_y_m))
+    return Network(pd.DataFrame(rows, columns=_COLUMNS), frame)
 
 
 def _edge_row(edge: dict[str, str], lanes: list[dict[str, str]]) -> tuple[object, ...]:

@@ -15,6 +15,7 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.samples import EXHAUST_QUANTITIES
 from cosim.tables import Column, Table, read_table
+from cosim.traffic.configuration import seconds
 from cosim.traffic.xml_stream import start_tags
 
 MAX_SAMPLES = 20_000_000
@@ -124,10 +125,7 @@ def _read_xml(path: Path, head: bytes) -> TraceFile:
     try:
         for tag, found in start_tags(path):
             if tag == "timestep":
-                units_s = (1, 60, 3600, 86_400)
-                time_s = sum(
-                    float(part) * unit for part, unit in zip(found["time"].split(":")[::-1], units_s, strict=False)
-                )
+                time_s = seconds(found["time"])
                 _check_size(path, len(numbers["time"]) + 1)
             elif tag == "vehicle" and "speed" in found:
                 numbers["time"].append(time_s)

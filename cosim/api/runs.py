@@ -1,18 +1,17 @@
-"""The public functions. Each command is a thin call of one of them."""
+"""Making runs, and their reports."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
 from cosim.errors import InputError
-from cosim.files import validate
+from cosim.files import unused_path, validate
 from cosim.report.progress import progress_bar
-from cosim.runs.folder import Run, open_run
+from cosim.runs.folder import Run, as_run
 from cosim.runs.settings import DEMO, load_scenario
 from cosim.runs.simulation import simulate
 from cosim.samples import OwnModel
@@ -31,6 +30,7 @@ def run(
     sumo_args: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
     models: Mapping[str, OwnModel] | None = None,
+    macro: str | Path | None = None,
     progress: bool = False,
 ) -> Run:
     """Simulate a scenario, compute its emissions and store them in a run folder.
@@ -45,6 +45,7 @@ def run(
         sumo_args: SUMO's own arguments. They override the scenario.
         settings: As in a scenario ``.toml``, nested or with dotted keys: ``{"patches.cell_m": 50}``.
         models: Your own exhaust models by name. Each takes `Samples` and returns rates: ``{"CO2": g_per_s}``.
+        macro: A model from `fit_macro`. The run takes its zones, and the report shows its prediction.
         progress: Show a progress bar on stderr.
 
     Raises:
@@ -56,10 +57,10 @@ def run(
         raise InputError(f"There is no back end {backend!r}. Choose 'libsumo' or 'traci'.")
     if gui and backend == "libsumo":
         raise InputError("libsumo has no GUI. Leave the back end out, or choose 'traci'.")
-    if isinstance(sumo_args, str):
-        raise InputError(f"sumo_args must be a list of arguments, such as {sumo_args.split()}.")
+    zones = {} if macro is None else {"patches.zones": macro}
     flags = {"begin": begin, "end": end, "seed": seed}
-    loaded = load_scenario(scenario, flags, tuple(map(os.fspath, sumo_args)), settings or {})
+    loaded = load_scenario(scenario, flags, sumo_args, {**(settings or {}), **zones})
+    loaded = replace(loaded, macro=None if macro is None else Path(macro))
     folder = _new_folder(loaded.name) if output is None else Path(output)
     with progress_bar(progress) as on_progress:
         result = simulate(loaded, folder, backend or ("traci" if gui else "libsumo"), gui, models or {}, on_progress)
@@ -95,7 +96,7 @@ def reevaluate(
     from cosim.runs import reevaluation
     from cosim.runs.fleet_change import FleetChange
 
-    source = run if isinstance(run, Run) else open_run(run)
+    source = as_run(run)
     changes = [validate(FleetChange, change, "The fleet") for change in fleet]
     folder = _new_folder(source.manifest["scenario"]) if output is None else Path(output)
     result = reevaluation.reevaluate(source, folder, changes, seed, settings or {}, models or {})
@@ -108,10 +109,8 @@ def write_report(run: Run | str | Path) -> Path:
     """Draw a stored run's ``report.html``, and return its path."""
     from cosim.report.page import write_page  # matplotlib takes half a second to load
 
-    return write_page(run if isinstance(run, Run) else open_run(run))
+    return write_page(as_run(run))
 
 
 def _new_folder(name: str) -> Path:
-    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (Path("runs", f"{stem}-{number}" if number > 1 else stem) for number in count(1))
-    return next(folder for folder in candidates if not folder.exists())
+    return unused_path(Path("runs", f"{name}-{datetime.now():%Y%m%d-%H%M%S}"))

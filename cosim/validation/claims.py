@@ -1,0 +1,68 @@
+"""What a validation case is given, and what it gives back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from cosim.api.runs import run
+from cosim.runs.folder import Run, open_run
+
+Kind = Literal["verification", "fit", "prediction"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A figure with its limits. One that has none is there for comparison, and cannot pass or fail."""
+
+    what: str
+    kind: Kind
+    figure: float
+    low: float = -math.inf
+    high: float = math.inf
+    is_share: bool = True  # shown as a percentage
+
+    @property
+    def passed(self) -> bool | None:
+        return None if math.isinf(self.low) and math.isinf(self.high) else bool(self.low <= self.figure <= self.high)
+
+
+def gap(what: str, kind: Kind, ours: float, reference: float, tolerance: float = math.inf) -> Claim:
+    return Claim(what, kind, ours / reference - 1, -tolerance, tolerance)
+
+
+@dataclass(frozen=True)
+class Bench:
+    data: Path  # has scenarios/ and measurements/
+    work: Path
+
+    def run(self, name: str, scenario: str | Path, **options: Any) -> Run:
+        """A run that is kept in the work folder, so that cases can share it."""
+        folder = self.work / name
+        if folder.exists() and (kept := open_run(folder)).complete:
+            return kept
+        return run(scenario, folder, report=False, **options)
+
+    def tartu(self, trips: int = 9000, seed: int = 42) -> Run:
+        return self.run(f"tartu-{trips}-{seed}", **self.tartu_scenario(trips), seed=seed)
+
+    def tartu_scenario(self, trips: int = 9000) -> dict[str, Any]:
+        folder = self.data / "scenarios" / "tartu"
+        return {"scenario": folder / "tartu.sumocfg", "sumo_args": ["-r", str(folder / f"morning-{trips}.trips.xml")]}
+
+    def most(self, scale: float = 1, seed: int = 42) -> Run:
+        return self.run(f"most-{scale:g}-{seed}", **self.most_scenario(scale), seed=seed)
+
+    def most_scenario(self, scale: float = 1) -> dict[str, Any]:
+        arguments = ["--scale", str(scale), "--log", str(self.work / "log")]  # it would log beside its own files
+        return {
+            "scenario": self.data / "scenarios/most/most.sumocfg",
+            "begin": 25_200,
+            "end": 26_400,
+            "sumo_args": arguments,
+        }
+
+    def demo(self, scale: float = 1, seed: int = 42) -> Run:
+        return self.run(f"demo-{scale:g}-{seed}", "demo", seed=seed, sumo_args=["--scale", str(scale)])

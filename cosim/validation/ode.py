@@ -1,0 +1,125 @@
+"""The patch-and-corridor ODE against its paper, and as a predictor of SUMO."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cosim.api.macro import fit_macro, predict_macro, simulate_macro
+from cosim.files import unused_path
+from cosim.runs.folder import Run
+from cosim.runs.macro_tables import vehicles_rmse_over_peak
+from cosim.validation.claims import Bench, Claim, gap
+
+# P1, P2 and the two corridors, from a separate solution of the paper's equations to 10⁻¹¹.
+_DEMO_AT = {
+    1: (0.70114, 0.03386, 0.20138, 0.06362),
+    10: (0.39774, 0.18099, 0.32778, 0.09348),
+    50: (0.00009, 0.89780, 0.00086, 0.10125),
+}
+TARTU_BRIDGES = {
+    "Kroonuaia": ["227", "-227"],
+    "Vabadus": ["217", "3260"],
+    "Võidu": ["2", "-2"],
+    "Sõpruse": ["456", "-456"],
+    "Ihaste": ["2747", "-2747"],
+}
+
+
+def published_demo(_: Bench) -> Iterator[Claim]:
+    solved = simulate_macro()
+    states = solved.patches.join(solved.corridors.iloc[:, :2])
+    worst = np.abs(states.reindex(list(_DEMO_AT), method="nearest").to_numpy() - list(_DEMO_AT.values())).max()
+    yield Claim("Largest gap in a population at t = 1, 10, 50", "verification", worst, high=1e-5, is_share=False)
+    yield Claim(
+        "Vehicles gained or lost", "verification", solved.summary["conservation_error"], high=1e-9, is_share=False
+    )
+
+
+def tartu(bench: Bench) -> Iterator[Claim]:
+    fitted, scored = [bench.tartu(6000, 2), bench.tartu(12_000, 1)], [bench.tartu(seed=seed) for seed in (42, 3, 4)]
+    yield gap("CO2, fitted to the run itself", "fit", scored[0].summary["macro"]["co2_g"], _co2_g(scored[0]), 0.05)
+    yield from _predicted(bench, fitted, scored, bench.tartu_scenario(), targets=True)
+
+
+def most(bench: Bench) -> Iterator[Claim]:
+    fitted, scored = [bench.most(0.7, 2), bench.most(1.3, 1)], [bench.most(seed=seed) for seed in (42, 3, 4)]
+    yield from _predicted(bench, fitted, scored, bench.most_scenario(), targets=False)
+
+
+def demo(bench: Bench) -> Iterator[Claim]:
+    fitted, scored = [bench.demo(0.7, 2), bench.demo(1.15, 1)], [bench.demo(seed=seed) for seed in (42, 3, 4)]
+    yield from _predicted(bench, fitted, scored, {}, targets=False)
+
+
+def _predicted(
+    bench: Bench, fitted: Sequence[Run], scored: Sequence[Run], scenario: dict[str, Any], targets: bool
+) -> Iterator[Claim]:
+    """The first of ``scored`` is the scenario as it comes. The others differ from it only in their seed."""
+    fit_macro(fitted, model := unused_path(bench.work / "model.toml"))
+    predicted, run = predict_macro(model, **scenario), scored[0]
+    summary, limit = predicted.summary, 1.0 if targets else math.inf
+    zones = (pd.Series(summary["zone_co2_g"]) / run.zones.groupby("zone")["CO2_g"].sum() - 1).abs()
+    yield gap("CO2", "prediction", summary["co2_g"], _co2_g(run), 0.03 * limit)
+    yield gap("Wear PM10", "prediction", _wear_g(summary), _wear_g(run.summary), 0.03 * limit)
+    yield Claim("CO2 of the worst zone", "prediction", zones.max(), high=0.1 * limit)
+    en_route = vehicles_rmse_over_peak(predicted.series, run.timeseries)
+    yield Claim("Vehicles en route, RMSE over peak", "prediction", en_route, high=0.04 * limit)
+    yield gap("Published form: CO2", "prediction", summary["published_form"]["co2_g"], _co2_g(run))
+    en_route = vehicles_rmse_over_peak(predicted.published_series, run.timeseries)
+    yield Claim("Published form: vehicles en route", "prediction", en_route)
+    for unit, key in (("trip", "vehicles"), ("km", "distance_km")):
+        each_g = sum(map(_co2_g, fitted)) / sum(known.summary[key] for known in fitted)
+        yield gap(f"Baseline: constant CO2 per {unit}", "prediction", each_g * run.summary[key], _co2_g(run))
+    totals_g = np.array([_co2_g(other) for other in scored])
+    yield Claim("SUMO's three seeds: range of CO2", "verification", np.ptp(totals_g) / totals_g.mean())
+    en_route = max(vehicles_rmse_over_peak(other.timeseries, run.timeseries) for other in scored[1:])
+    yield Claim("SUMO's other seeds: vehicles en route, the worse", "verification", en_route)
+
+
+def closed_bridge(bench: Bench) -> Iterator[Claim]:
+    """The paper's two patches are Tartu's river banks, and its corridors the bridges."""
+    fitted, usual = [bench.tartu(6000, 2), bench.tartu(12_000, 1)], bench.tartu()
+    _write_banks(usual.network, banks := bench.work / "banks.taz.xml")
+    fit_macro(fitted, model := unused_path(bench.work / "banks.toml"), zones=banks, gateways=TARTU_BRIDGES)
+    scenario, shut = bench.tartu_scenario(), TARTU_BRIDGES["Sõpruse"]
+    closings = "".join(f'<closingReroute id="{edge}" disallow="all"/>' for edge in shut)
+    (rerouter := bench.work / "closure.add.xml").write_text(
+        f'<additional><rerouter id="shut" edges="{" ".join(shut)}"><interval begin="0" end="99999">{closings}'
+        "</interval></rerouter></additional>"
+    )
+    arguments = [*scenario["sumo_args"], "-a", str(rerouter), "--ignore-route-errors"]
+    closed = bench.run("tartu-closed", scenario["scenario"], sumo_args=arguments)
+    before, after = (predict_macro(model, **scenario, close=names).summary for names in ([], ["Sõpruse"]))
+    yield gap("All bridges open: CO2", "prediction", before["co2_g"], _co2_g(usual))
+    yield gap("Sõpruse bridge closed: change in CO2, by the ODE", "prediction", after["co2_g"], before["co2_g"])
+    yield gap("The same change in SUMO", "verification", _co2_g(closed), _co2_g(usual))
+
+
+def _write_banks(edges: pd.DataFrame, path: Path) -> None:
+    """The two parts that the streets fall into without the bridges. A bridge belongs to the bank that it leaves."""
+    streets = edges[~edges["is_junction"]]
+    codes, junctions = pd.factorize(pd.concat([streets["from_junction"], streets["to_junction"]]))
+    ends = codes.reshape(2, -1)
+    on_land = ~streets["edge_id"].isin([edge for bridge in TARTU_BRIDGES.values() for edge in bridge]).to_numpy()
+    graph = coo_array((np.ones(on_land.sum()), tuple(ends[:, on_land])), shape=(len(junctions),) * 2)
+    root = ElementTree.Element("additional")
+    for bank, members in streets.groupby(connected_components(graph, directed=False)[1][ends[0]]):
+        ElementTree.SubElement(root, "taz", id=f"bank {bank}", edges=" ".join(members["edge_id"]))
+    ElementTree.ElementTree(root).write(path)
+
+
+def _co2_g(run: Run) -> float:
+    return float(run.summary["exhaust_g"]["polynomial"]["CO2"])
+
+
+def _wear_g(summary: dict[str, Any]) -> float:
+    return float(sum(sizes["PM10"] for sizes in summary["wear_g"].values()))
