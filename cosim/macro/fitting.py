@@ -14,6 +14,7 @@ from cosim.samples import Floats, Ints
 STAGES = 4
 _TINY = 1e-9
 _PRIOR_M = 2000.0  # a leg that was driven much less than this takes its zone's pace
+_LEAST_FREE_PACE = 0.3  # of the mean pace, for a zone that was never seen empty
 _PRIOR_WEIGHT = 0.05  # keeps a zone with hardly any traffic at its regression
 
 
@@ -50,18 +51,20 @@ class Observed:
 
 
 def regress(runs: Sequence[Observed], corridors: int, shared: bool) -> Traffic:
-    """Without solving the ODE: β from ln(pace) against load, and the rest from sums."""
+    """Without solving the ODE: β from pace against load, and the rest from sums."""
     _, zones, classes = runs[0].series.en_route_s.shape
     places, stages = (zones, STAGES) if shared else (corridors, 1)
     time_s = [run.by_place(run.passages.en_route_s, shared, places) for run in runs]
     loads = [spent_s / np.diff(run.series.borders_s)[:, None] for run, spent_s in zip(runs, time_s, strict=True)]
     distance_m = [run.by_place(run.passages.distance_m, shared, places) for run in runs]
-    beta = _congestion(*map(np.concatenate, (time_s, distance_m, loads)))
+    beta = _congestion(*map(np.concatenate, (time_s, distance_m, loads)), shared)
 
     driven_m, free_s = np.zeros((corridors, stages, zones, classes)), np.zeros((corridors, zones, classes))
     for run, load in zip(runs, loads, strict=True):
         parts, kind = run.passages, run.demand.vehicle_class[run.passages.trip]
-        relief = np.exp(-beta * load)[parts.interval, parts.zone if shared else run.corridor]
+        relief = (1 / (1 + beta * load) if shared else np.exp(-beta * load))[
+            parts.interval, parts.zone if shared else run.corridor
+        ]
         np.add.at(driven_m, (run.corridor, (parts.along * stages).astype(np.intp), parts.zone, kind), parts.distance_m)
         np.add.at(free_s, (run.corridor, parts.zone, kind), parts.en_route_s * relief)
 
@@ -89,7 +92,7 @@ def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
     The published form has a β for every corridor, so there all of them move together.
     """
     count = len(start.beta) if start.shared else 1
-    scale = np.maximum(start.max_load, 1.0)
+    scale = np.maximum(start.max_load, 1.0) / (start.slowdown(start.max_load) if start.shared else 1.0)
 
     def changed(values: Floats) -> Traffic:
         pace, congestion = np.split(values, 2)
@@ -111,13 +114,16 @@ def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
     return changed(least_squares(misfit, np.zeros(2 * count), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x)
 
 
-def _congestion(time_s: Floats, distance_m: Floats, load: Floats) -> Floats:
-    """Weighted by distance. More traffic never makes a place faster."""
+def _congestion(time_s: Floats, distance_m: Floats, load: Floats, linear: bool) -> Floats:
+    """β of each place, weighted by distance. More traffic never makes a place faster."""
     weight = distance_m + _TINY
-    log_pace = np.log((time_s + _TINY) / weight)
-    excess = load - np.average(load, axis=0, weights=weight)
-    beta = (weight * excess * log_pace).sum(axis=0) / ((weight * (excess**2 + 1)).sum(axis=0))
-    return np.asarray(np.maximum(beta, 0.0))
+    pace, mean_load = (time_s + _TINY) / weight, np.average(load, axis=0, weights=weight)
+    excess = load - mean_load
+    rise = (weight * excess * (pace if linear else np.log(pace))).sum(axis=0) / (weight * (excess**2 + 1)).sum(axis=0)
+    if linear:
+        mean_pace = np.average(pace, axis=0, weights=weight)
+        rise /= np.maximum(mean_pace - rise * mean_load, _LEAST_FREE_PACE * mean_pace)
+    return np.asarray(np.maximum(rise, 0.0))
 
 
 def emission_curves(runs: Sequence[Observed], name: str) -> Curves:

@@ -1,12 +1,13 @@
 """A network as patches and corridors, and the ODE that moves its vehicles.
 
 A corridor is the trips from one zone to another, as a chain of stages. A stage has a leg in each zone that it
-crosses. A leg takes free_time · exp(β·load), and for the C vehicles of a stage
+crosses. For the C vehicles of a stage
 
     dC/dt = inflow − C / (the time of its legs).
 
-With shared congestion the load is that of the leg's zone. In the published form it is the corridor's own, and a
-corridor has one stage.
+With shared congestion a leg takes free_time · (1 + β·n), with n the vehicles in its zone: a zone's outflow levels
+off and never collapses, as in SUMO, whose vehicles reroute and teleport. In the published form a corridor has one
+stage, which takes free_time · exp(β·C).
 """
 
 from __future__ import annotations
@@ -69,8 +70,9 @@ class Traffic:
     class_pace_factor: Floats
 
     def slowdown(self, load: Floats) -> Floats:
-        """Beyond the loads seen it goes on along its tangent: queues grow, but as in SUMO nothing locks for good."""
-        seen = np.minimum(load, self.max_load)
+        if self.shared:
+            return 1 + self.beta * load
+        seen = np.minimum(load, self.max_load)  # further on it follows its tangent, or the corridor would lock for good
         return np.asarray(np.exp(self.beta * seen) * (1 + self.beta * (load - seen)))
 
 

@@ -24,5 +24,5 @@ def test_every_trip_is_driven_whole():
 @pytest.mark.parametrize(("shared", "stages"), [(True, 4), (False, 1)])
 def test_steady_load_follows_littles_law(shared, stages):
     series = solve(one_road(0.004, shared, stages), departing(np.arange(1, 3600, 2.0)), np.arange(0, 3601, 60.0))
-    expected = brentq(lambda n: 0.5 * 100 * np.exp(0.004 * n) - n, 0, 200)
+    expected = 50 / (1 - 50 * 0.004) if shared else brentq(lambda n: 50 * np.exp(0.004 * n) - n, 0, 200)
     assert series.vehicles[-5, 0] == pytest.approx(expected, rel=1e-3)
