@@ -57,7 +57,7 @@ def regress(runs: Sequence[Observed], corridors: int, shared: bool) -> Traffic:
     time_s = [run.by_place(run.passages.en_route_s, shared, places) for run in runs]
     loads = [spent_s / np.diff(run.series.borders_s)[:, None] for run, spent_s in zip(runs, time_s, strict=True)]
     distance_m = [run.by_place(run.passages.distance_m, shared, places) for run in runs]
-    beta = _congestion(*map(np.concatenate, (time_s, distance_m, loads)), shared)
+    beta = _congestion(np.concatenate(time_s), np.concatenate(distance_m), np.concatenate(loads), linear=shared)
 
     driven_m, free_s = np.zeros((corridors, stages, zones, classes)), np.zeros((corridors, zones, classes))
     for run, load in zip(runs, loads, strict=True):
@@ -83,35 +83,42 @@ def regress(runs: Sequence[Observed], corridors: int, shared: bool) -> Traffic:
         beta=beta,
         max_load=np.concatenate(loads).max(axis=0),
         class_pace_factor=np.clip((free_s.sum(axis=(0, 1)) + _TINY) / (expected_s + _TINY), 0.1, 10),
+        diversion=np.zeros(zones),
+        usual_load=float(np.average(np.concatenate(loads).sum(axis=1), weights=np.concatenate(distance_m).sum(axis=1))),
     )
 
 
 def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
-    """Least squares on the solved ODE's vehicles en route, over each zone's free pace and β.
+    """Least squares on the solved ODE's vehicles and distances, over each zone's free pace, β and diversion.
 
-    The published form has a β for every corridor, so there all of them move together.
+    The published form has a β for every corridor, so there all of them move together; and it has no diversion.
     """
     count = len(start.beta) if start.shared else 1
     scale = np.maximum(start.max_load, 1.0) / (start.slowdown(start.max_load) if start.shared else 1.0)
 
     def changed(values: Floats) -> Traffic:
-        pace, congestion = np.split(values, 2)
+        pace, congestion, diversion = np.split(values, [count, 2 * count])
         return replace(
-            start, free_pace_s_m=start.free_pace_s_m * np.exp(pace), beta=np.maximum(start.beta + congestion / scale, 0)
+            start,
+            free_pace_s_m=start.free_pace_s_m * np.exp(pace),
+            beta=np.maximum(start.beta + congestion / scale, 0),
+            diversion=diversion / start.max_load.sum() if start.shared else start.diversion,
         )
 
     def misfit(values: Floats) -> Floats:
         parts = [_PRIOR_WEIGHT * values]
         for run in runs:
-            gap = solve(changed(values), run.demand, run.series.borders_s).vehicles - run.series.vehicles
-            parts.append(np.append(gap, gap.sum(axis=1)) / run.series.vehicles.sum(axis=1).max())
+            solved = solve(changed(values), run.demand, run.series.borders_s)
+            for ours, seen in ((solved.en_route_s, run.series.en_route_s), (solved.distance_m, run.series.distance_m)):
+                gap = (ours - seen).sum(axis=2)
+                parts.append(np.append(gap, gap.sum(axis=1)) / seen.sum(axis=(1, 2)).max())
         return np.concatenate(parts)
 
     def slopes(values: Floats) -> Floats:  # by a step far larger than the solver's error
         here = misfit(values)
         return np.column_stack([(misfit(values + step) - here) / 0.01 for step in 0.01 * np.eye(len(values))])
 
-    return changed(least_squares(misfit, np.zeros(2 * count), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x)
+    return changed(least_squares(misfit, np.zeros(3 * count if start.shared else 2), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x)
 
 
 def _congestion(time_s: Floats, distance_m: Floats, load: Floats, linear: bool) -> Floats:

@@ -68,6 +68,12 @@ class Traffic:
     beta: Floats  # per vehicle, by zone or corridor
     max_load: Floats  # the most that the fit saw, likewise
     class_pace_factor: Floats
+    diversion: Floats  # by zone, per vehicle in the whole network
+    usual_load: float  # of the whole network, at which routes are as route_share has them
+
+    def stretch(self, network_load: float) -> Floats:
+        """As the network fills, drivers divert: routes get longer in some zones and shorter in others."""
+        return np.exp(self.diversion * (min(network_load, float(self.max_load.sum())) - self.usual_load))
 
     def slowdown(self, load: Floats) -> Floats:
         if self.shared:
@@ -94,9 +100,9 @@ def solve(traffic: Traffic, demand: Demand, borders_s: Floats) -> Series:
     rates = _departure_rates(demand, chain_of_trip, len(pairs), borders_s)
 
     def leaving(vehicles: Floats) -> tuple[Floats, Floats]:
-        """Vehicles a second out of each stage, and the slowdown of each zone or stage."""
+        """Vehicles a second out of each stage, and the factor on free time of each zone or stage."""
         if traffic.shared:
-            slow = traffic.slowdown(vehicles @ time_share)
+            slow = traffic.slowdown(vehicles @ time_share) * traffic.stretch(vehicles.sum())
             return vehicles / np.maximum(free_time_s @ slow, _SHORTEST_STAGE_S), slow
         slow = traffic.slowdown(np.asarray(np.bincount(stage_corridor, vehicles, corridors), float))[stage_corridor]
         return vehicles / np.maximum(stage_time_s * slow, _SHORTEST_STAGE_S), slow[:, None]
@@ -122,7 +128,7 @@ def solve(traffic: Traffic, demand: Demand, borders_s: Floats) -> Series:
         outflow, slow = leaving(vehicles)
         passed = of_class * (outflow * (widths_s[interval] / _POINTS_PER_INTERVAL))[:, None]
         en_route_s[interval] += (free_time_s * slow).T @ passed
-        distance_m[interval] += length_m.T @ passed
+        distance_m[interval] += (length_m * traffic.stretch(vehicles.sum())).T @ passed
     return Series(borders_s, en_route_s, distance_m)
 
 

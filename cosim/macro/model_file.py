@@ -39,6 +39,7 @@ class Zone(Section):
     centre_m: tuple[float, float]
     beta: NotNegative
     max_load: NotNegative
+    diversion: float
     emission_factor: dict[str, float]
 
 
@@ -87,6 +88,7 @@ class FittedModel(Section):
     exhaust_model: str
     wear_edition: int
     detour: NotNegative
+    usual_load: NotNegative
     reach_aversion_per_km: float
     fitted_to: tuple[FittedRun, ...] = Field(min_length=1)
     zones: tuple[Zone, ...] = Field(min_length=1)
@@ -139,6 +141,8 @@ class FittedModel(Section):
             _column(places, f"{prefix}beta"),
             _column(places, f"{prefix}max_load"),
             _column(self.classes, f"{prefix}pace_factor"),
+            _column(self.zones, "diversion") * shared,
+            self.usual_load,
         )
 
     def curves(self) -> dict[str, Curves]:

@@ -82,6 +82,7 @@ def fit_model(runs: Sequence[Run], gateways: Mapping[str, Sequence[str]]) -> Fit
         network=network.fingerprint(),
         exhaust_model=runs[0].summary["main_model"],
         wear_edition=runs[0].manifest["settings"]["wear"]["edition"],
+        usual_load=forms["shared"].usual_load,
         detour=seen.routes.detour,
         reach_aversion_per_km=seen.routes.reach_aversion_per_km,
         fitted_to=tuple(fitted_to),
@@ -128,6 +129,7 @@ def _zones(
             centre_m=network.midpoints_m()[network.edges["zone"] == name].mean(axis=0).tolist(),
             beta=shared.beta[zone],
             max_load=shared.max_load[zone],
+            diversion=shared.diversion[zone],
             emission_factor={quantity: curve.zone_factor[zone] for quantity, curve in curves.items()},
         )
         for zone, name in enumerate(seen.zones)

@@ -8,7 +8,7 @@ from cosim.macro.model import Demand, Traffic, solve
 def one_road(beta, shared=True, stages=4):
     """At 20 m/s when it is empty."""
     shares = np.full((1, stages, 1), 1 / stages)
-    return Traffic(shared, shares, np.full((1, 1), 0.05), np.array([beta]), np.array([1e9]), np.ones(1))
+    return Traffic(shared, shares, np.full((1, 1), 0.05), np.array([beta]), np.array([1e9]), np.ones(1), np.zeros(1), 0)
 
 
 def departing(times_s):
