@@ -99,6 +99,10 @@ class Samples:
     def _types_present(self) -> Ints:
         return np.flatnonzero(np.bincount(self.type_index))
 
+    @cached_property
+    def _rows_by_type(self) -> dict[int, Ints]:
+        return {index: np.flatnonzero(self.type_index == index) for index in self._types_present.tolist()}
+
     def take(self, rows: Ints | Bools | slice) -> Samples:
         """The batch of the given rows."""
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "types"})
@@ -111,14 +115,15 @@ class Samples:
         """A property of the vehicle type, for every sample."""
         values = np.zeros(len(self.types))
         values[self._types_present] = [value_of(self.types[index]) for index in self._types_present]
-        return values[self.type_index]
+        return values.take(self.type_index)
 
     def groups(self, key_of: Callable[[VehicleType], KeyT]) -> Iterator[tuple[KeyT, Ints]]:
         """The rows of each set of vehicle types that share a key."""
-        numbers: dict[KeyT, int] = {}
-        number = self.per_type(lambda vehicle_type: numbers.setdefault(key_of(vehicle_type), len(numbers)))
-        for key, wanted in numbers.items():
-            yield key, np.flatnonzero(number == wanted)
+        members: dict[KeyT, list[Ints]] = {}
+        for index, rows in self._rows_by_type.items():
+            members.setdefault(key_of(self.types[index]), []).append(rows)
+        for key, parts in members.items():
+            yield key, parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 # A user's exhaust model: rates in g/s (Wh/s for "electricity") by quantity.

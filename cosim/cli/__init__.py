@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from typing import Annotated
 
@@ -41,6 +42,9 @@ def _options(
 
 
 def main() -> None:
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # our matrices are thin, and idle threads would spin on SUMO's core
     arguments = sys.argv[1:]
     takes_sumo_args = arguments[:1] == ["run"] or arguments[:2] == ["macro", "predict"]
     split = arguments.index("--") if takes_sumo_args and "--" in arguments else len(arguments)

@@ -118,7 +118,9 @@ def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
         here = misfit(values)
         return np.column_stack([(misfit(values + step) - here) / 0.01 for step in 0.01 * np.eye(len(values))])
 
-    return changed(least_squares(misfit, np.zeros(3 * count if start.shared else 2), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x)
+    return changed(
+        least_squares(misfit, np.zeros(3 * count if start.shared else 2), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x
+    )
 
 
 def _congestion(time_s: Floats, distance_m: Floats, load: Floats, linear: bool) -> Floats:

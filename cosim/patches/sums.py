@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csc_array
+from scipy.sparse import coo_array, csr_array
 
 from cosim.samples import Floats, Ints
 
@@ -16,12 +16,15 @@ def sum_by_key(
 ) -> tuple[Ints, Floats]:
     """Sum the rows of ``amounts`` by key. With ``rows`` and ``shares``, key i takes shares[i] of row rows[i]."""
     codes, distinct = pd.factorize(keys)
-    shape = (len(distinct), len(amounts))
-    if rows is None:
-        gather = csc_array((np.ones(len(keys)), codes, np.arange(len(keys) + 1)), shape=shape)
-    else:
-        gather = csc_array((shares, (codes, rows)), shape=shape)
-    return distinct, gather @ amounts
+    entries = np.ones(len(keys)) if shares is None else shares, (codes, np.arange(len(keys)) if rows is None else rows)
+    return distinct, coo_array(entries, shape=(len(distinct), len(amounts))) @ amounts
+
+
+def sum_runs(starts: Ints, amounts: Floats) -> Floats:
+    """Sum the rows from each start to the next."""
+    count = len(amounts)
+    gather = csr_array((np.ones(count), np.arange(count), np.append(starts, count)), shape=(len(starts), count))
+    return np.asarray(gather @ amounts)
 
 
 class IntervalSums:
@@ -29,7 +32,7 @@ class IntervalSums:
 
     def __init__(self, interval_s: float) -> None:
         self.interval_s = interval_s
-        self._open: dict[int, tuple[Ints, Floats]] = {}
+        self._open: dict[int, list[tuple[Ints, Floats]]] = {}
 
     def interval_of(self, time_s: Floats) -> Ints:
         # SUMO counts whole milliseconds; half of one keeps 0.1 × 3 on the right side of a border.
@@ -42,20 +45,23 @@ class IntervalSums:
         if not len(keys):
             return
         interval = self.interval_of(time_s)
-        codes, places = pd.factorize(keys)
-        joined = (interval if rows is None else interval[rows]) * len(places) + codes
-        distinct, sums = sum_by_key(joined, amounts, rows, shares)
-        intervals, place = np.divmod(distinct, len(places))
-        for number in np.unique(intervals).tolist():
-            new = places[place[intervals == number]], sums[intervals == number]
-            if old := self._open.get(number):
-                new = sum_by_key(np.concatenate([old[0], new[0]]), np.concatenate([old[1], new[1]]))
-            self._open[number] = new
+        rows = np.arange(len(keys)) if rows is None else rows
+        for number in [int(interval[0])] if interval.min() == interval.max() else np.unique(interval).tolist():
+            within = slice(None) if (interval == number).all() else interval[rows] == number
+            found, sums = sum_by_key(keys[within], amounts, rows[within], None if shares is None else shares[within])
+            parts = self._open.setdefault(number, [])
+            parts.append((found, sums))
+            if sum(len(part[0]) for part in parts[1:]) > 4 * len(parts[0][0]):
+                parts[:] = [_merged(parts)]
 
     def close(self, before_s: float | None = None) -> Iterator[tuple[float, Ints, Floats]]:
         """Hand over each interval that has ended by ``before_s``, or all: its begin, sorted keys and sums."""
         for number in sorted(self._open):
             if before_s is None or number < self.interval_of(np.array(before_s)):
-                keys, sums = self._open.pop(number)
+                keys, sums = _merged(self._open.pop(number))
                 order = np.argsort(keys)
                 yield number * self.interval_s, keys[order], sums[order]
+
+
+def _merged(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    return sum_by_key(np.concatenate([keys for keys, _ in parts]), np.concatenate([sums for _, sums in parts]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ import pandas as pd
 
 from cosim.emissions.fleet import category
 from cosim.patches.grid import column_and_row, cut_segments
-from cosim.patches.sums import IntervalSums, sum_by_key
+from cosim.patches.sums import IntervalSums, sum_runs
 from cosim.runs.evaluation import Evaluation
+from cosim.runs.overlap import ahead
 from cosim.runs.per_vehicle import PerVehicle
 from cosim.runs.settings import PatchSettings
 from cosim.runs.table_writer import TableWriter, text
@@ -61,28 +62,37 @@ class Inventory:
         self.to_go_m = PerVehicle()  # of trips that the end of the run cuts short
         self._by_vehicle: PerVehicle | None = None
 
-    def add(self, samples: Samples) -> None:
+    def add(self, batches: Iterator[Samples], in_parallel: bool = False) -> None:
         """Batches come in order of time, each after `Evaluation.survey` has seen its vehicles' whole trips."""
-        amounts = self._evaluation.amounts(samples)
-        self._by_vehicle = self._by_vehicle or PerVehicle(amounts.shape[1])
-        vehicles, sums = sum_by_key(samples.vehicle, amounts)
-        self._by_vehicle[vehicles] += sums
+        evaluated = ((samples, self._evaluation.amounts(samples)) for samples in batches)
+        for samples, amounts in ahead(evaluated) if in_parallel else evaluated:
+            self._add(samples, amounts)
+
+    def _add(self, samples: Samples, amounts: Floats) -> None:
         if len(samples):
             self._write_intervals(before_s=samples.time_s.min())
+        minute = self._tables["timeseries"].sums.interval_of(samples.time_s)
+        interval = self._tables["edges"].sums.interval_of(samples.time_s)
+        self._write_passages(samples, minute)
 
-        zone = self._zone_of_edge[samples.edge]
-        vehicle_class = samples.per_type(self._class_number).astype(np.intp)
+        # A vehicle stays on an edge for many steps. Summing those first leaves the tables a tenth of the rows.
+        starts = _run_starts(samples.vehicle, samples.type_index, samples.edge, minute, interval)
+        visits, sums = samples.take(starts), sum_runs(starts, amounts)
+        self._by_vehicle = self._by_vehicle or PerVehicle(amounts.shape[1])
+        self._by_vehicle.add(visits, sums)
+        zone = self._zone_of_edge[visits.edge]
+        vehicle_class = visits.per_type(self._class_number).astype(np.intp)
+        self._tables["edges"].sums.add(visits.time_s, visits.edge, sums)
+        self._tables["zones"].sums.add(visits.time_s, zone, sums)
+        self._tables["timeseries"].sums.add(visits.time_s, vehicle_class * len(self._zone_names) + zone, sums)
+
         pieces = cut_segments(*self._step_starts_m(samples), samples.x_m, samples.y_m, self._cell_m)
-        self._tables["edges"].sums.add(samples.time_s, samples.edge, amounts)
         self._tables["patches"].sums.add(samples.time_s, pieces.cell, amounts, pieces.segment, pieces.share)
-        self._tables["zones"].sums.add(samples.time_s, zone, amounts)
-        self._tables["timeseries"].sums.add(samples.time_s, vehicle_class * len(self._zone_names) + zone, amounts)
         self._motion.add(samples.time_s, _motion_bin(samples), amounts)
-        self._write_passages(samples, zone)
 
     def close(self, end_s: float, vehicle_count: int) -> dict[str, Any]:
         """Finish the files, and return each vehicle's amounts."""
-        self.add(Samples.of([]))  # a run without vehicles still gets its tables, with all their columns
+        self.add(iter([Samples.of([])]))  # a run without vehicles still gets its tables, with all their columns
         assert self._by_vehicle is not None
         self._write_intervals(end_s=end_s)
         no_rows = np.arange(0)
@@ -103,15 +113,13 @@ class Inventory:
         driven = (moved_m2 <= (samples.distance_m + _LONGEST_SIDESTEP_M) ** 2) & ~samples.placed
         return np.where(driven, x_m, samples.x_m), np.where(driven, y_m, samples.y_m)
 
-    def _write_passages(self, samples: Samples, zone: Ints) -> None:
+    def _write_passages(self, samples: Samples, minute: Ints) -> None:
         """How each trip's time and distance divide among the zones, along its route: the corridors' raw material."""
         route_m = self._evaluation.trip_distance_m[samples.vehicle] + self.to_go_m[samples.vehicle]
         along_m = self._odometer_m.running_sum(samples, samples.distance_m) - samples.distance_m / 2
         route_slice = np.clip(ROUTE_SLICES * along_m / np.maximum(route_m, 1e-9), 0, ROUTE_SLICES - 1).astype(np.intp)
-        minute = self._tables["timeseries"].sums.interval_of(samples.time_s)
-        # A vehicle's samples are in order, so a passage is a run of rows.
-        changes = [np.diff(key, prepend=-1) != 0 for key in (samples.vehicle, route_slice, zone, minute)]
-        starts = np.flatnonzero(np.logical_or.reduce(changes))
+        zone = self._zone_of_edge[samples.edge]
+        starts = _run_starts(samples.vehicle, route_slice, zone, minute)
         self._passages.write(
             {
                 "vehicle": samples.vehicle[starts],
@@ -148,6 +156,15 @@ class Inventory:
             name: text([described[part] for described in self._classes]).take(vehicle_class)
             for part, name in enumerate(("category", "emission_class"))
         }
+
+
+def _run_starts(*keys: Ints) -> Ints:
+    """The rows at which any key changes."""
+    changes = np.zeros(len(keys[0]), dtype=bool)
+    changes[:1] = True
+    for key in keys:
+        changes[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(changes)
 
 
 def _motion_bin(samples: Samples) -> Ints:

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from cosim.errors import SumoError
 from cosim.runs.evaluation import Evaluation
 from cosim.runs.folder import Run
 from cosim.runs.inventory import Inventory
@@ -17,15 +15,15 @@ from cosim.runs.notices import MESOSCOPIC
 from cosim.runs.reconciliation import Reconciliation
 from cosim.runs.results import MacroStep, vehicles_table, write_results
 from cosim.runs.settings import Settings
-from cosim.runs.table_writer import TableWriter
+from cosim.runs.table_writer import TableWriter, text
 from cosim.runs.trajectories import Backlog, stored_columns
 from cosim.runs.trip_log import TripLog
 from cosim.runs.zoning import zoned
-from cosim.samples import Ints, OwnModel, Samples
+from cosim.samples import OwnModel, Samples
 from cosim.traffic.configuration import Configuration
 from cosim.traffic.network import Network
 from cosim.traffic.protocol import Finished, Spooled, Started
-from cosim.traffic.spool import take_batch
+from cosim.traffic.spool import edge_rows, take_batch
 
 
 class Pipeline:
@@ -46,8 +44,7 @@ class Pipeline:
         self._settings = settings = settings.for_traffic(started.mesoscopic)
         self._edges = zoned(network, settings.patches.zones)
         self._edges.to_parquet(folder / "network.parquet", index=False)
-        self._edge_index = pd.Index(self._edges["edge_id"])
-        self._edge_rows: Ints = np.arange(0)
+        self._edge_ids = text(self._edges["edge_id"])
         self._trips = TripLog()
         self._phemlight_options = configuration.phemlight_options()
         self._evaluation = Evaluation(settings, own_models, self._edges, self._phemlight_options)
@@ -64,8 +61,7 @@ class Pipeline:
 
     def add(self, spooled: Spooled) -> None:
         self._trips.hear(spooled.news)
-        self._edge_rows = np.concatenate([self._edge_rows, self._rows_of(spooled.news.edge_ids)])
-        if batch := take_batch(spooled.path, self._started.step_s, self._trips.types, self._edge_rows):
+        if batch := take_batch(spooled.path, self._started.step_s, self._trips.types, self._edge_ids):
             self._trips.add(batch.samples)
             self._evaluation.survey(batch.samples)
             if self._reconciliation:
@@ -75,18 +71,18 @@ class Pipeline:
                 self._trajectories.write(columns)
             self._backlog.add(columns)
         if not self._evaluation.needs_whole_run:
-            for samples in self._backlog.release(self._trips.under_way, self._trips.types):
-                self._inventory.add(samples)
+            self._inventory.add(self._backlog.release(self._trips.under_way, self._trips.types))
 
     def close(self, finished: Finished, manifest: Mapping[str, Any]) -> Run:
         if self._trajectories:
             self._trajectories.write(stored_columns(Samples.of([])))
             self._trajectories.close()
         unfinished = np.array(list(finished.unfinished), dtype=np.intp)
-        self._trips.last_edge[unfinished] = self._rows_of([edge for edge, _ in finished.unfinished.values()])
+        self._trips.last_edge[unfinished] = edge_rows(
+            text([edge for edge, _ in finished.unfinished.values()]), self._edge_ids
+        )
         self._inventory.to_go_m[unfinished] = [to_go_m for _, to_go_m in finished.unfinished.values()]
-        for samples in self._backlog.release(set(), self._trips.types):
-            self._inventory.add(samples)
+        self._inventory.add(self._backlog.release(set(), self._trips.types), in_parallel=True)
 
         trips = self._trips.table(self._edges["edge_id"])
         trips["to_go_m"] = self._inventory.to_go_m[np.arange(len(trips))]
@@ -94,7 +90,9 @@ class Pipeline:
         comparison: dict[str, Any] = {}
         warnings = [MESOSCOPIC] if self._started.mesoscopic else []
         if self._reconciliation:
-            reconciled = self._reconciliation.close(vehicles, self._trips.types, self._edges)
+            self._reconciliation.close()
+        if self._reconciliation and self._settings.sumo_totals:
+            reconciled = self._reconciliation.totals(vehicles, self._trips.types, self._edges)
             vehicles, comparison = vehicles.join(reconciled.by_vehicle), reconciled.summary
             warnings += reconciled.warnings
         simulated = {
@@ -111,9 +109,3 @@ class Pipeline:
         return write_results(
             self._folder, manifest, self._evaluation, vehicles, self._trips.types, comparison, warnings, self._macro
         )
-
-    def _rows_of(self, edge_ids: list[str]) -> Ints:
-        rows = self._edge_index.get_indexer(pd.Index(edge_ids))
-        if (rows < 0).any():
-            raise SumoError(f"SUMO reports the edge {edge_ids[rows.argmin()]!r}, which its network file lacks.")
-        return np.asarray(rows)

@@ -60,10 +60,12 @@ class Reconciliation:
         self._last_slope_deg.keep_last(samples, samples.slope_deg)
         self._last_type.keep_last(samples, samples.type_index)
 
-    def close(self, vehicles: pd.DataFrame, types: tuple[VehicleType, ...], edges: pd.DataFrame) -> Reconciled:
-        """``vehicles`` holds our totals. Whatever SUMO did not record stays missing, with a warning."""
+    def close(self) -> None:
         self._write_checked_steps(Samples.of([]), np.zeros((0, len(AMOUNT_COLUMNS))))
         self._checked.close()
+
+    def totals(self, vehicles: pd.DataFrame, types: tuple[VehicleType, ...], edges: pd.DataFrame) -> Reconciled:
+        """``vehicles`` holds our totals. Whatever SUMO did not record stays missing, with a warning."""
         rows = np.arange(len(vehicles))
         last_type = self._last_type[rows].astype(np.intp)
         warnings: list[str] = []

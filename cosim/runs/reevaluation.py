@@ -17,6 +17,7 @@ from cosim.runs.fleet_change import FleetChange, change_fleet
 from cosim.runs.folder import Run, claimed
 from cosim.runs.inventory import Inventory
 from cosim.runs.notices import MESOSCOPIC
+from cosim.runs.overlap import ahead
 from cosim.runs.provenance import stamp
 from cosim.runs.results import vehicles_table, write_results
 from cosim.runs.settings import overridden
@@ -57,10 +58,9 @@ def reevaluate(
         evaluation = Evaluation(settings, own_models, edges, tuple(source.manifest["phemlight_options"]))
         inventory = Inventory(folder, edges, evaluation, settings.patches, source.manifest["begin_s"])
         inventory.to_go_m[np.arange(len(trips))] = trips["to_go_m"].to_numpy()
-        for samples in batches():
+        for samples in ahead(batches()):
             evaluation.survey(samples)
-        for samples in batches():
-            inventory.add(samples)
+        inventory.add(batches(), in_parallel=True)
         vehicles = vehicles_table(trips, types, inventory.close(source.manifest["end_s"], len(trips)))
         if settings.trajectories:
             _link_or_copy(source.path / "trajectories.parquet", folder / "trajectories.parquet")

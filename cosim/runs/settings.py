@@ -45,10 +45,11 @@ class ResuspensionSettings(Section):
 
 
 class Settings(Section):
-    """Everything that can change without a new simulation."""
+    """Everything that leaves the traffic as it is."""
 
     models: tuple[ModelName, ...] = Field(default=("polynomial", "physical", "average_speed"), min_length=1)
     trajectories: bool = True
+    sumo_totals: bool = True
     patches: PatchSettings = PatchSettings()
     wear: WearSettings = WearSettings()
     resuspension: ResuspensionSettings = ResuspensionSettings()

@@ -38,7 +38,7 @@ def simulate(
     """An interrupted run is returned, marked incomplete. If SUMO fails, what it had simulated is kept."""
     with claimed(folder):
         merged = configure(scenario, folder)
-        configuration = instrument(merged, gui)
+        configuration = instrument(merged, gui, scenario.settings.sumo_totals)
         with Simulation(configuration, backend, gui, BATCH_SAMPLES) as simulation, _stopped_by_signals(simulation):
             # Only now, so that pandas loads while SUMO reads its network.
             from cosim.runs.macro_prediction import macro_step

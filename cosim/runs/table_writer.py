@@ -23,7 +23,9 @@ class TableWriter:
             # A dictionary of measured values is slow to build and saves nothing.
             repetitive = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
             repetitive += [name for name in ("time_s", "begin_s", "end_s") if name in columns]
-            self._writer = pq.ParquetWriter(self._path, table.schema, compression="zstd", use_dictionary=repetitive)
+            self._writer = pq.ParquetWriter(
+                self._path, table.schema, compression="zstd", use_dictionary=repetitive, write_statistics=repetitive
+            )
         if len(table):
             self._writer.write_table(table)
 
@@ -34,4 +36,5 @@ class TableWriter:
 
 def text(values: Any) -> pa.Array:
     """A column of strings, of that type even when it is empty."""
-    return pa.array(values, type=pa.string())
+    strings = pa.array(values, type=pa.string())
+    return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings

@@ -2,37 +2,75 @@
 
 from __future__ import annotations
 
+import re
+import struct
 import subprocess
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from cosim.samples import Floats
 
 _CONNECT_POLL_S = 0.02
+# In the order of EXHAUST_QUANTITIES, as libsumo's getters and as TraCI's variables.
+_RATES = {
+    "getCO2Emission": 0x60,
+    "getCOEmission": 0x61,
+    "getHCEmission": 0x62,
+    "getNOxEmission": 0x64,
+    "getPMxEmission": 0x63,
+    "getFuelConsumption": 0x65,
+    "getElectricityConsumption": 0x71,
+}
+# Likewise, in the order of Events.
+_EVENTS = {
+    "getDepartedIDList": 0x74,
+    "getArrivedIDList": 0x7A,
+    "getStartingTeleportIDList": 0x76,
+    "getEndingTeleportIDList": 0x78,
+    "getStopStartingVehiclesIDList": 0x69,
+    "getStopEndingVehiclesIDList": 0x6B,
+}
+
+
+class Events(NamedTuple):
+    departed: Sequence[str]
+    arrived: Sequence[str]
+    teleporting: Sequence[str]
+    teleported: Sequence[str]
+    stopping: Sequence[str]
+    leaving_stop: Sequence[str]
 
 
 @dataclass(slots=True)
 class Reading:
-    """One step's vehicles, in SUMO's order."""
+    """One step's vehicles. One that is off the network, as in a teleport, has a huge negative speed."""
 
-    ids: Sequence[str]
     speed_m_s: Floats
     acceleration_m_s2: Floats
     slope_deg: Floats
     position_m: Floats  # x and y in turn
-    edge_ids: Sequence[str]
+    edge_ids: bytes  # separated by line breaks: the run has a core to spare for telling them apart
 
 
 class Connection(Protocol):
     api: Any  # the TraCI domains: api.vehicle, api.simulation
 
-    def step(self) -> Reading:
+    def step(self) -> Events:
         """Advance SUMO by a step."""
+
+    def watch(self, name: str) -> None:
+        """Announce a vehicle that `read` will be asked for, from this step on."""
+
+    def rates(self, names: Sequence[str]) -> Floats:
+        """SUMO's own emission rates, a row for each vehicle."""
+
+    def read(self, names: Sequence[str], go_on: bool) -> Reading:
+        """The watched vehicles, in the order announced. With ``go_on``, the next call must be `step`."""
 
     def close(self) -> None: ...
 
@@ -40,27 +78,37 @@ class Connection(Protocol):
 class InProcess:
     """libsumo. Mapping its getters over the ids costs less than its subscriptions."""
 
-    def __init__(self, command: list[str]) -> None:
+    def __init__(self, command: list[str], flat: bool) -> None:
         import libsumo
 
         self.api = libsumo
+        self._bare = libsumo._libsumo  # the same getters without their Python wrappers, which add a third
+        self._flat = flat
+        self._events = [getattr(libsumo.simulation, getter) for getter in _EVENTS]
         libsumo.start(command)
 
-    def step(self) -> Reading:
+    def step(self) -> Events:
         self.api.simulationStep()
-        vehicle = self.api.vehicle
-        ids = vehicle.getIDList()
+        return Events(*[getter() for getter in self._events])
+
+    def watch(self, name: str) -> None:
+        pass
+
+    def rates(self, names: Sequence[str]) -> Floats:
+        return np.array([list(map(getattr(self._bare, f"vehicle_{getter}"), names)) for getter in _RATES]).T
+
+    def read(self, names: Sequence[str], go_on: bool) -> Reading:
+        bare, count = self._bare, len(names)
 
         def column(getter: Callable[[str], float]) -> Floats:
-            return np.fromiter(map(getter, ids), np.float64, len(ids))
+            return np.fromiter(map(getter, names), np.float64, count)
 
         return Reading(
-            ids,
-            column(vehicle.getSpeed),
-            column(vehicle.getAcceleration),
-            column(vehicle.getSlope),
-            np.fromiter(chain.from_iterable(map(vehicle.getPosition, ids)), np.float64, 2 * len(ids)),
-            list(map(vehicle.getRoadID, ids)),
+            column(bare.vehicle_getSpeed),
+            column(bare.vehicle_getAcceleration),
+            np.zeros(count) if self._flat else column(bare.vehicle_getSlope),
+            np.fromiter(chain.from_iterable(map(bare.vehicle_getPosition, names)), np.float64, 2 * count),
+            "\n".join(map(bare.vehicle_getRoadID, names)).encode(errors="surrogateescape"),
         )
 
     def close(self) -> None:
@@ -68,12 +116,15 @@ class InProcess:
 
 
 class OverSocket:
-    """traci, to a SUMO process of its own. Subscriptions bring a whole step in one reply."""
+    """traci, to a SUMO process of its own.
 
-    def __init__(self, command: list[str]) -> None:
+    Subscriptions bring a whole step in one reply. traci would decode it value by value; here one pattern does, while
+    SUMO already computes the next step.
+    """
+
+    def __init__(self, command: list[str], flat: bool) -> None:
         import traci
         from sumolib.miscutils import getFreeSocketPort
-        from traci import constants
 
         port = getFreeSocketPort()
         self._process = subprocess.Popen([*command, "--remote-port", str(port)], stdin=subprocess.DEVNULL)
@@ -85,28 +136,88 @@ class OverSocket:
                 if self._process.poll() is not None:
                     raise
                 time.sleep(_CONNECT_POLL_S)
-        self._variables = (
-            constants.VAR_SPEED,
-            constants.VAR_ACCELERATION,
-            constants.VAR_SLOPE,
-            constants.VAR_POSITION,
-            constants.VAR_ROAD_ID,
+        self._traci = traci
+        self.api.simulation.subscribe(tuple(_EVENTS.values()))
+        doubles = {"speed": 0x40, "acceleration": 0x72} | ({} if flat else {"slope": 0x36})
+        self._variables = bytes([*doubles.values(), 0x42, 0x50])  # and position, and edge
+        # Each value follows its variable, a status and a type.
+        fields: list[tuple[Any, ...]] = [field for name in doubles for field in ((f"{name}_tag", "V3"), (name, ">f8"))]
+        self._numbers = np.dtype([*fields, ("position_tag", "V3"), ("position", ">f8", 2)])
+        self._record = re.compile(
+            rb"\0.{4}\xe4.{4}([^\x01-\x08]*)%c(.{%d})\x50\0\x0c.{4}([^\0]*)"
+            % (len(self._variables), self._numbers.itemsize),
+            re.DOTALL,
         )
+        self._replies: list[bytes] = []
+        self._stepping = False
 
-    def step(self) -> Reading:
-        self.api.simulationStep()
-        vehicle = self.api.vehicle
-        ids = vehicle.getIDList()
-        results = vehicle.getAllSubscriptionResults()
-        for new in [name for name in ids if not results.get(name)]:
-            vehicle.subscribe(new, self._variables)
-        speed, acceleration, slope, position, edge_ids = (
-            [results[name][variable] for name in ids] for variable in self._variables
+    def step(self) -> Events:
+        if not self._stepping:
+            self._ask_for_step()
+        reply = self._receive()
+        reply.readInt()  # the count of subscriptions
+        self.api._readSubscription(reply)  # the simulation's, which was the first
+        self._replies, self._stepping = [reply._content[reply._pos :]], False
+        events = self.api.simulation.getSubscriptionResults()
+        return Events(*[events[variable] for variable in _EVENTS.values()])
+
+    def watch(self, name: str) -> None:
+        always, encoded = self._traci.constants.INVALID_DOUBLE_VALUE, name.encode()
+        asked = struct.pack("!Bddi", 0xD4, always, always, len(encoded)) + encoded
+        self._send(asked + bytes([len(self._variables)]) + self._variables)
+        reply = self._receive()
+        self._replies.append(reply._content[reply._pos :])
+
+    def rates(self, names: Sequence[str]) -> Floats:
+        """All the questions in one message, since a round trip costs far more than an answer."""
+        asked = [
+            struct.pack("!BBi", 0xA4, variable, len(encoded)) + encoded
+            for encoded in map(str.encode, names)
+            for variable in _RATES.values()
+        ]
+        self._send(*asked)
+        reply = self._receive()
+        # An answer is a status of 7 bytes, which `_receive` has read once, then the question and a typed double.
+        sizes = np.array([7 + len(question) + (10 if len(question) < 246 else 14) for question in asked])
+        ends = reply._pos - 7 + np.cumsum(sizes)
+        if ends[-1] != len(reply._content):
+            raise self._traci.FatalTraCIError("SUMO's emission rates came in an unknown form.")
+        raw = np.frombuffer(reply._content, np.uint8)[ends[:, None] + np.arange(-8, 0)]
+        return np.asarray(raw.view(">f8").reshape(len(names), -1), dtype=np.float64)
+
+    def read(self, names: Sequence[str], go_on: bool) -> Reading:
+        if go_on:
+            self._ask_for_step()
+        records = self._record.findall(b"".join(self._replies))
+        ids, numbers, edge_ids = zip(*records, strict=True) if records else ((), (), ())
+        if b"\n".join(ids) != "\n".join(names).encode():
+            raise self._traci.FatalTraCIError("SUMO's reply does not list the vehicles that were subscribed to.")
+        values = np.frombuffer(b"".join(numbers), self._numbers)
+        slope_deg = values["slope"] if "slope" in (self._numbers.names or ()) else np.zeros(len(values))
+        return Reading(
+            values["speed"], values["acceleration"], slope_deg, values["position"].ravel(), b"\n".join(edge_ids)
         )
-        return Reading(ids, np.array(speed), np.array(acceleration), np.array(slope), np.ravel(position), edge_ids)
 
     def close(self) -> None:
         try:
             self.api.close()
         finally:
             self._process.wait()
+
+    def _ask_for_step(self) -> None:
+        self._send(struct.pack("!Bd", 0x02, 0.0))
+        self._stepping = True
+
+    def _send(self, *commands: bytes) -> None:
+        body = b"".join(struct.pack("!Bi", 0, len(command) + 5) + command for command in commands)
+        self.api._socket.sendall(struct.pack("!i", len(body) + 4) + body)
+
+    def _receive(self) -> Any:
+        """A reply, read up to the end of its first status."""
+        if (reply := self.api._recvExact()) is None:
+            raise self._traci.FatalTraCIError("Connection closed by SUMO.")
+        reply.readLength()
+        (_, failed), description = reply.read("!BB"), reply.readString()
+        if failed:
+            raise self._traci.TraCIException(description)
+        return reply

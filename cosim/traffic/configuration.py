@@ -120,12 +120,19 @@ def resolve(sumocfg: Path, folder: Path, flags: Mapping[str, object], sumo_args:
     return configuration
 
 
-def instrument(scenario: Configuration, gui: bool) -> Configuration:
+def instrument(scenario: Configuration, gui: bool, totals: bool) -> Configuration:
     """Rewrite the merged configuration so that we can step it, and so that SUMO keeps its own emission totals."""
     options = {name: value for name, value in scenario.options.items() if name not in ("remote-port", "num-clients")}
     options["no-step-log"] = "true"
     if gui:
         options |= {"start": "true", "quit-on-end": "true"}
+    if totals:
+        _ask_for_totals(scenario, options)
+    write_options(scenario.path, options)
+    return Configuration(scenario.path, options)
+
+
+def _ask_for_totals(scenario: Configuration, options: dict[str, str]) -> None:
     outputs = scenario.own_outputs.relative_to(scenario.path.parent)
     scenario.renamed(scenario.own_outputs / _EDGE_DATA).parent.mkdir(parents=True, exist_ok=True)
 
@@ -149,5 +156,3 @@ def instrument(scenario: Configuration, gui: bool) -> Configuration:
     )
     ElementTree.ElementTree(additional).write(scenario.path.with_name("cosim.add.xml"))
     options["additional-files"] = ",".join(filter(None, [options.get("additional-files"), "cosim.add.xml"]))
-    write_options(scenario.path, options)
-    return Configuration(scenario.path, options)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import gzip
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
 import sys
+import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from types import TracebackType
 
 from cosim.traffic.binaries import binary, environment, error_lines
@@ -17,6 +21,8 @@ from cosim.traffic.configuration import Configuration
 from cosim.traffic.protocol import Backend, Finished, Job, Message, Spooled
 
 _LOG_TAIL_BYTES = 100_000
+_CHUNK_BYTES = 1 << 20
+_THIRD_COORDINATE = re.compile(rb"""shape\s*=\s*["'](?:[^ ,"']++,[^ ,"']++ ++)*+[^ ,"']++,[^ ,"']++,""")
 
 
 class Simulation:
@@ -26,13 +32,14 @@ class Simulation:
         self.command = [binary("sumo-gui" if gui else "sumo"), "-c", str(configuration.path)]
         self.log = configuration.path.with_name("sumo.log")
         self.spool = configuration.path.with_name("spool")
-        self._job = Job(self.command, backend, self.spool, batch_samples)
+        self._networks = configuration.files("net-file")
+        self._backend, self._batch_samples = backend, batch_samples
 
     def __enter__(self) -> Simulation:
         self.spool.mkdir()
         with self.log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "cosim.traffic.worker"],
+                [sys.executable, "-P", "-m", "cosim.traffic.worker", self._backend],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -41,8 +48,11 @@ class Simulation:
                 start_new_session=True,  # Ctrl-C reaches the run alone, which then stops SUMO in good order
             )
         assert self._process.stdin
-        pickle.dump(self._job, self._process.stdin)
-        self._process.stdin.flush()
+        with contextlib.suppress(BrokenPipeError):  # it could not load SUMO; `messages` will say why
+            flat = not any(map(_has_heights, self._networks))
+            os.write(
+                self._process.stdin.fileno(), pickle.dumps(Job(self.command, flat, self.spool, self._batch_samples))
+            )
         return self
 
     def __exit__(
@@ -96,6 +106,19 @@ class Simulation:
         if "connection" in cause.lower():
             return f"SUMO crashed or was closed ({cause.rstrip('.')})."
         return cause if cause.startswith("SUMO") else f"SUMO stopped with an error:\n{cause}"
+
+
+def _has_heights(network: Path) -> bool:
+    """Whether any shape has a point with three coordinates. In doubt, yes: that only costs time."""
+    try:
+        with network.open("rb") as raw:
+            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+            while lines := stream.read(_CHUNK_BYTES) + stream.readline():
+                if b"\0" in lines or _THIRD_COORDINATE.search(lines):
+                    return True
+    except (OSError, EOFError, zlib.error):
+        return True
+    return False
 
 
 def _describe_exit(code: int) -> str:

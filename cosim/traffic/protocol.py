@@ -18,7 +18,7 @@ ENGINE_OFF, RESTING, PLACED = 1, 2, 4
 @dataclass(frozen=True)
 class Job:
     command: list[str]
-    backend: Backend
+    flat: bool  # the network has no heights, so slope need not be read
     spool: Path  # samples wait here on disk, so that SUMO never waits for the models
     batch_samples: int
 
@@ -39,11 +39,10 @@ class Progress:
 
 @dataclass
 class News:
-    """What has happened since the last batch. Vehicles, types and edges are numbered in order of first sight."""
+    """What has happened since the last batch. Vehicles and types are numbered in order of first sight."""
 
     vehicle_ids: list[str] = field(default_factory=list)
     types: list[VehicleType] = field(default_factory=list)
-    edge_ids: list[str] = field(default_factory=list)
     arrivals: list[tuple[int, float]] = field(default_factory=list)  # vehicle, time
     teleports: list[int] = field(default_factory=list)  # vehicle
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim.samples import Ints
-from cosim.traffic.backends import Connection
+from cosim.traffic.backends import Connection, Events
 from cosim.traffic.engines import Engines
 from cosim.traffic.protocol import PLACED, Columns, News, Started
 from cosim.traffic.roster import Roster
@@ -18,15 +17,6 @@ from cosim.traffic.roster import Roster
 # SUMO's own rates are read for every step at first, so that short runs are checked too, and then now and again.
 CHECK_FIRST_SAMPLES = 2000
 CHECK_EVERY_STEPS = 97  # a prime, out of step with signal cycles
-_RATE_GETTERS = (
-    "getCO2Emission",
-    "getCOEmission",
-    "getHCEmission",
-    "getNOxEmission",
-    "getPMxEmission",
-    "getFuelConsumption",
-    "getElectricityConsumption",
-)
 
 
 class Recorder:
@@ -42,61 +32,62 @@ class Recorder:
             simulation.getOption("mesosim") == "true",
         )
         self.time_s = self.started.begin_s  # of the next step
+        self.done = end_s >= 0 and self.time_s >= end_s
         self.buffered_samples = 0
         self._steps = 0
         self._checked_samples = 0
         self._engines = Engines(self._api, self.started.step_s)
         self._roster = Roster(self._api, self._engines)
         self._type_of_vehicle = np.zeros(1024, np.int32)
-        self._edge_numbers: defaultdict[str, int] = defaultdict(lambda: len(self._edge_numbers))
-        self._edges_reported = 0
         self._parts: defaultdict[str, list[NDArray[Any]]] = defaultdict(list)
-        for name in self._api.vehicle.getIDList():  # from a saved state
-            self._roster.admit(name)
-        self._loaded = list(self._roster.number)
+        self._edge_ids: list[bytes] = []
+        self._loaded = list(self._api.vehicle.getIDList())  # from a saved state
+        self._admit(self._loaded)
 
     @property
     def vehicles(self) -> int:
         return len(self._roster.number)
 
-    def is_done(self) -> bool:
-        if self.started.end_s is not None:
-            return self.time_s >= self.started.end_s
-        return self._steps > 0 and not self._api.simulation.getMinExpectedNumber()
+    def step(self, last: bool) -> None:
+        """``last`` is the caller's wish to stop; `done` tells whether the scenario has ended."""
+        placed = self._follow(self._connection.step())
+        names = list(self._roster.number)
+        vehicle = np.fromiter(self._roster.number.values(), np.int32, len(names))
+        states = self._states(vehicle, placed)
+        is_due = self._checked_samples < CHECK_FIRST_SAMPLES or self._steps % CHECK_EVERY_STEPS == 0
+        if names and is_due and not self.started.mesoscopic:
+            self._parts["checked_row"].append(self.buffered_samples + np.arange(len(names)))
+            self._parts["checked_rates"].append(self._connection.rates(names))
+            self._checked_samples += len(names)
+        next_s, end_s = round(self.started.begin_s + (self._steps + 1) * self.started.step_s, 3), self.started.end_s
+        self.done = not self._api.simulation.getMinExpectedNumber() if end_s is None else next_s >= end_s
 
-    def step(self) -> None:
-        reading = self._connection.step()
-        placed = self._follow_events(reading.ids)
-        if count := len(reading.ids):
-            vehicle = np.fromiter(map(self._roster.number.__getitem__, reading.ids), np.int32, count)
-            if not self.started.mesoscopic and (
-                self._checked_samples < CHECK_FIRST_SAMPLES or self._steps % CHECK_EVERY_STEPS == 0
-            ):
-                self._read_sumo_rates(reading.ids)
+        reading = self._connection.read(names, go_on=not (last or self.done))
+        if names:
             for name, values in (
-                ("time_s", np.full(count, self.time_s)),
+                ("time_s", np.full(len(names), self.time_s)),
                 ("vehicle", vehicle),
                 ("type", self._types_of(vehicle)),
                 ("speed_m_s", reading.speed_m_s),
                 ("acceleration_m_s2", reading.acceleration_m_s2),
                 ("slope_deg", reading.slope_deg),
                 ("position_m", reading.position_m),
-                ("edge", np.fromiter(map(self._edge_numbers.__getitem__, reading.edge_ids), np.int32, count)),
-                ("state", self._states(reading.ids, placed)),
+                ("state", states),
             ):
                 self._parts[name].append(values)
-            self.buffered_samples += count
+            self._edge_ids.append(reading.edge_ids)
+            self.buffered_samples += len(names)
         self._steps += 1
-        self.time_s = round(self.started.begin_s + self._steps * self.started.step_s, 3)
+        self.time_s = next_s
 
     def drain(self) -> tuple[Columns, News]:
         """The samples and the news since the last call."""
         columns = {name: np.concatenate(parts) for name, parts in self._parts.items()}
+        columns["edge_ids"] = np.frombuffer(b"\n".join(self._edge_ids), np.uint8)
         self._parts.clear()
+        self._edge_ids.clear()
         self.buffered_samples = 0
         news, self._roster.news = self._roster.news, News()
-        news.edge_ids = list(self._edge_numbers)[self._edges_reported :]
-        self._edges_reported = len(self._edge_numbers)
         return columns, news
 
     def unfinished(self) -> dict[int, tuple[str, float]]:
@@ -108,21 +99,27 @@ class Recorder:
             found[self._roster.number[name]] = destination, max(to_go_m, 0.0)
         return found
 
-    def _follow_events(self, visible: Sequence[str]) -> list[str]:
+    def _follow(self, events: Events) -> list[str]:
         """Bring the roster and the engines up to date; return the vehicles that were put on the road."""
-        simulation, roster = self._api.simulation, self._roster
-        teleporting = simulation.getStartingTeleportIDList()
-        roster.news.teleports += [roster.number[name] for name in teleporting if name in roster.number]
-        for name in simulation.getArrivedIDList():
+        roster = self._roster
+        roster.news.teleports += [roster.number[name] for name in events.teleporting if name in roster.number]
+        for name in events.arrived:
             roster.release(name, self.time_s)
-        departed = [name for name in visible if name not in roster.number]
-        for name in departed:
-            roster.admit(name)
-        roster.follow_types(visible)
-        stopping = [*simulation.getStopStartingVehiclesIDList(), *self._loaded]
-        self._engines.update(departed, stopping, list(simulation.getStopEndingVehiclesIDList()))
+        # A saved state can hold vehicles in mid-teleport. An id in both lists has either left at once, or come back.
+        departed = [name for name in dict.fromkeys([*events.departed, *events.teleported]) if name not in roster.number]
+        if not set(departed).isdisjoint(events.arrived):
+            visible = set(self._api.vehicle.getIDList())
+            departed = [name for name in departed if name in visible]
+        self._admit(sorted(departed))
+        roster.follow_types()
+        self._engines.update(departed, [*events.stopping, *self._loaded], list(events.leaving_stop))
         self._loaded = []
-        return [*departed, *simulation.getEndingTeleportIDList()]
+        return [*departed, *events.teleported]
+
+    def _admit(self, names: list[str]) -> None:
+        for name in names:
+            self._roster.admit(name)
+            self._connection.watch(name)
 
     def _types_of(self, vehicle: Ints) -> Ints:
         if self._roster.count > len(self._type_of_vehicle):
@@ -132,17 +129,10 @@ class Recorder:
         self._roster.type_changes.clear()
         return self._type_of_vehicle[vehicle]
 
-    def _states(self, names: Sequence[str], placed: list[str]) -> NDArray[np.uint8]:
-        states = np.zeros(len(names), np.uint8)
-        if marks := [*self._engines.switched_off(), *((name, PLACED) for name in placed)]:
-            row_of = dict(zip(names, range(len(names)), strict=True))
-            for name, bits in marks:
-                if name in row_of:
-                    states[row_of[name]] |= bits
+    def _states(self, vehicle: Ints, placed: list[str]) -> NDArray[np.uint8]:
+        states = np.zeros(len(vehicle), np.uint8)
+        marks = [*self._engines.switched_off(), *((name, PLACED) for name in placed if name in self._roster.number)]
+        if marks:
+            rows = vehicle.searchsorted([self._roster.number[name] for name, _ in marks])
+            np.bitwise_or.at(states, rows, np.array([bits for _, bits in marks], np.uint8))
         return states
-
-    def _read_sumo_rates(self, names: Sequence[str]) -> None:
-        rates = [list(map(getattr(self._api.vehicle, getter), names)) for getter in _RATE_GETTERS]
-        self._parts["checked_row"].append(self.buffered_samples + np.arange(len(names)))
-        self._parts["checked_rates"].append(np.array(rates).T)
-        self._checked_samples += len(names)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from cosim.samples import VehicleType
@@ -71,9 +70,9 @@ class Roster:
             del self._type_id[name]
             self._engines.forget(name)
 
-    def follow_types(self, names: Iterable[str]) -> None:
+    def follow_types(self) -> None:
         if self._types_can_change:
-            for name in names:
+            for name in self.number:
                 if (type_id := self._api.vehicle.getTypeID(name)) != self._type_id[name]:
                     self._set_type(name, type_id)
 

@@ -7,10 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from cosim.errors import SumoError
 from cosim.samples import EXHAUST_QUANTITIES, Floats, Ints, Samples, VehicleType
 from cosim.traffic.emission_map import FROM_SUMO_UNITS
 from cosim.traffic.protocol import ENGINE_OFF, PLACED, RESTING, Columns
+
+_OFF_THE_NETWORK = -1e9  # SUMO's value for what it cannot give is −2³⁰
 
 
 @dataclass(frozen=True)
@@ -20,14 +25,16 @@ class Batch:
     sumo_rates: Floats  # SUMO's own, in g/s and Wh/s, for the checked rows
 
 
-def take_batch(path: Path, step_s: float, types: tuple[VehicleType, ...], edge_rows: Ints) -> Batch | None:
-    """Read a spooled file and delete it. ``edge_rows`` turns the worker's edge numbers into the network's."""
+def take_batch(path: Path, step_s: float, types: tuple[VehicleType, ...], edge_ids: pa.Array) -> Batch | None:
+    """Read a spooled file and delete it. ``edge_ids`` are the network's."""
     columns: Columns = pickle.loads(path.read_bytes())
     path.unlink()
-    if not columns:
+    if "vehicle" not in columns or not len(visible := np.flatnonzero(columns["speed_m_s"] > _OFF_THE_NETWORK)):
         return None
-    order = np.argsort(columns["vehicle"], kind="stable")
+    order = visible[np.argsort(columns["vehicle"][visible], kind="stable")]
     state = columns["state"][order]
+
+    on_edge = pc.split_pattern(pa.array([columns["edge_ids"].tobytes()], pa.string()), "\n").flatten()
 
     def as_stored(values: Floats) -> Floats:
         # Trajectories keep seven digits. Rounding here makes a stored run give the live run's figures exactly.
@@ -44,12 +51,20 @@ def take_batch(path: Path, step_s: float, types: tuple[VehicleType, ...], edge_r
         slope_deg=as_stored(columns["slope_deg"]),
         x_m=as_stored(columns["position_m"][0::2]),
         y_m=as_stored(columns["position_m"][1::2]),
-        edge=edge_rows[columns["edge"][order]],
+        edge=edge_rows(on_edge.take(order), edge_ids),
         engine_on=state & ENGINE_OFF == 0,
         resting=state & RESTING != 0,
         placed=state & PLACED != 0,
     )
-    new_row = np.empty_like(order)
+    new_row = np.full(len(columns["vehicle"]), -1)
     new_row[order] = np.arange(len(order))
+    checked = new_row[columns.get("checked_row", order[:0])]
     rates = columns.get("checked_rates", np.zeros((0, len(EXHAUST_QUANTITIES))))
-    return Batch(samples, new_row[columns.get("checked_row", order[:0])], rates * FROM_SUMO_UNITS)
+    return Batch(samples, checked[checked >= 0], rates[checked >= 0] * FROM_SUMO_UNITS)
+
+
+def edge_rows(names: pa.Array, edge_ids: pa.Array) -> Ints:
+    rows = pc.index_in(names, value_set=edge_ids)
+    if rows.null_count:
+        raise SumoError(f"SUMO reports the edge {names.filter(rows.is_null())[0]}, which its network file lacks.")
+    return np.asarray(rows.to_numpy())

@@ -7,12 +7,14 @@ program can make many runs although libsumo holds one simulation. The end of std
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import sys
 import threading
 import time
 from collections.abc import Callable
+from importlib import import_module
 from itertools import count
 
 from cosim.traffic.backends import Connection, InProcess, OverSocket
@@ -24,9 +26,11 @@ _TRACI_ERRORS = ("TraCIException", "FatalTraCIError", "ConnectionResetError", "B
 
 
 def main() -> None:
-    job: Job = pickle.load(sys.stdin.buffer)
     messages = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what SUMO prints belongs in the log
+    import_module(backend := sys.argv[1])  # while the run is still preparing the job
+    job: Job = pickle.load(sys.stdin.buffer)
+    gc.disable()  # the loop makes millions of tuples, and no cycles
     stop = threading.Event()
 
     def send(message: Message) -> None:
@@ -39,12 +43,12 @@ def main() -> None:
         stop.set()
 
     threading.Thread(target=wait_for_stop, daemon=True).start()
-    send(simulate(job, send, stop))
+    send(simulate(job, backend, send, stop))
     sys.stdout.flush()
     os._exit(0)  # SUMO's files are closed; tearing the interpreter down would only take time
 
 
-def simulate(job: Job, send: Callable[[Message], None], stop: threading.Event) -> Finished:
+def simulate(job: Job, backend: str, send: Callable[[Message], None], stop: threading.Event) -> Finished:
     connection: Connection | None = None
     recorder: Recorder | None = None
     spool_files = (job.spool / f"{number}.pickle" for number in count())
@@ -55,12 +59,12 @@ def simulate(job: Job, send: Callable[[Message], None], stop: threading.Event) -
         send(Spooled(path, recorder.time_s, news))
 
     try:
-        connection = InProcess(job.command) if job.backend == "libsumo" else OverSocket(job.command)
+        connection = (InProcess if backend == "libsumo" else OverSocket)(job.command, job.flat)
         recorder = Recorder(connection)
         send(recorder.started)
-        report_at = 0.0
-        while not (stop.is_set() or recorder.is_done()):
-            recorder.step()
+        report_at, last = 0.0, False
+        while not (last or recorder.done):
+            recorder.step(last := stop.is_set())
             if recorder.buffered_samples >= job.batch_samples:
                 spool(recorder)
             if (now := time.monotonic()) >= report_at:
@@ -69,7 +73,7 @@ def simulate(job: Job, send: Callable[[Message], None], stop: threading.Event) -
         spool(recorder)
         finished = Finished(
             recorder.time_s,
-            interrupted=not recorder.is_done(),
+            interrupted=not recorder.done,
             unfinished=recorder.unfinished(),
             never_departed=len(connection.api.simulation.getPendingVehicles()),
         )

@@ -1,6 +1,7 @@
 """A scenario runs as it is: the same traffic, the same outputs, and its files untouched."""
 
 import os
+import re
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ import pytest
 
 import cosim
 from cosim.traffic.binaries import run_tool
+from cosim.traffic.configuration import write_options
 from tests.town import assert_matches_sumo, cli, command, require, sumo_steps
 
 
@@ -70,3 +72,24 @@ def test_the_gui_gives_the_same_figures(town, tmp_path):
     run = cosim.open_run(tmp_path / "run")
     assert run.manifest["sumo_command"][0].endswith("sumo-gui")
     assert_matches_sumo(run, sumo_steps(town.sumocfg))
+
+
+def test_without_sumos_totals_the_figures_are_the_same_and_steps_are_still_checked(stored_run, hilly_town, tmp_path):
+    run = cosim.run(hilly_town.sumocfg, tmp_path, settings={"sumo_totals": False})
+    assert run.summary["exhaust_g"] == stored_run.summary["exhaust_g"]
+    assert "sumo_g" not in run.summary
+    assert "step by step? Yes." in (tmp_path / "report.html").read_text()
+
+
+def test_one_raised_point_in_a_flat_network_is_not_missed(town, tmp_path):
+    network = town.busy().folder / "town.net.xml"
+    network.write_text(re.sub(r'(id="A0B0_0".*? shape="\S+) ', r"\1 100.00,-1.60,8.00 ", network.read_text()))
+    assert cosim.run(town.sumocfg, tmp_path / "run", report=False).trajectories()["slope_deg"].max() > 4
+
+
+def test_a_network_of_fifty_kilometres_has_only_the_cells_of_its_roads(tmp_path):
+    run_tool("netgenerate", ["--grid", "--grid.number=2", "--grid.length=50000", "-o", f"{tmp_path}/n.xml"], "build")
+    (tmp_path / "r.xml").write_text('<routes><trip id="t" depart="0" from="A0B0" to="B0B1"/></routes>')
+    write_options(tmp_path / "far.sumocfg", {"net-file": "n.xml", "route-files": "r.xml"})
+    cells = cosim.run(tmp_path / "far.sumocfg", tmp_path / "run").patches[["column", "row"]].drop_duplicates()
+    assert len(cells) == pytest.approx(100_000 / 30, abs=4)
