@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from cosim.api.air import Setbacks, disperse, disperse_roads, export, setback
     from cosim.api.macro import MacroSimulation, ask_macro, fit_macro, predict_macro, simulate_macro
     from cosim.api.runs import reevaluate, run, write_report
     from cosim.emissions.calibration import VehicleFit
@@ -27,12 +28,16 @@ __all__ = [
     "MacroSimulation",
     "Run",
     "Samples",
+    "Setbacks",
     "SumoError",
     "Trace",
     "Vehicle",
     "VehicleFit",
     "VehicleType",
     "ask_macro",
+    "disperse",
+    "disperse_roads",
+    "export",
     "fit_macro",
     "fit_vehicle",
     "load_vehicle",
@@ -41,6 +46,7 @@ __all__ = [
     "reevaluate",
     "run",
     "save_vehicle",
+    "setback",
     "simulate_macro",
     "trace",
     "write_report",
@@ -48,6 +54,7 @@ __all__ = [
 
 # Loaded on first use: `cosim --help` and the process that steps SUMO must not load pandas.
 _HOMES = {
+    "api.air": ("Setbacks", "disperse", "disperse_roads", "export", "setback"),
     "api.macro": ("MacroSimulation", "ask_macro", "fit_macro", "predict_macro", "simulate_macro"),
     "api.runs": ("reevaluate", "run", "write_report"),
     "emissions.calibration": ("VehicleFit",),

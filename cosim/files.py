@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from itertools import chain, count
@@ -66,6 +67,24 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
     except RecursionError as error:
         raise InputError(f"{path} nests its tables or lists too deeply to be read.") from error
+
+
+def nested(dotted: Mapping[str, Any]) -> dict[str, Any]:
+    """{"a.b": 1} as {"a": {"b": 1}}. The dot of PM2.5 stays."""
+    tables: dict[str, Any] = {}
+    for key, value in dotted.items():
+        for part in reversed(re.split(r"(?<!PM2)\.", key)):
+            value = {part: value}
+        tables = merged(tables, value)
+    return tables
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,29 @@ _UNIT_SPELLINGS = (
     ("_per_", "_"),
 )
 
+# Endings that are surely a unit, so that a column in one is refused and not overlooked.
+_OTHER_UNITS = {
+    "ppb",
+    "ppm",
+    "ft",
+    "feet",
+    "mm",
+    "permille",
+    "promille",
+    "fts",
+    "fts2",
+    "kmhs",
+    "bft",
+    "ngm3",
+    "gm3",
+    "miles",
+}
+METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "cm": 0.01}
+SPEED_UNITS = (
+    dict.fromkeys(("ms", "mps", "ms1"), 1.0) | dict.fromkeys(("kmh", "kph", "kmph"), 1 / 3.6) | {"mph": 0.44704}
+)
+SPEED_UNITS |= dict.fromkeys(("knots", "kt", "kn"), 1852 / 3600)
+
 
 @dataclass(frozen=True)
 class Column:
@@ -54,9 +77,15 @@ class Column:
                 unit = words.removeprefix(name).removeprefix("_in_").replace("_", "")
                 # A bracket holds a unit, known or not; any other ending may belong to another column.
                 bracketed = _words(re.split(r"[\[(]", header)[0]) == name
-                if not unit or (self.units and (unit in self.units or bracketed)):
+                if not unit or (self.units and (unit in self.units or unit in _OTHER_UNITS or bracketed)):
                     return unit
         return None
+
+
+TIME = Column(
+    ("time", "t", "timestamp", "datetime", "date_time", "seconds", "timestep_time", "time_offset", "date"),
+    {"": 1, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "utc": 1, "ms": 1e-3, "min": 60, "h": 3600},
+)
 
 
 def _words(header: str) -> str:
@@ -105,14 +134,32 @@ class Table:
             raise self.refuse(key, bad, "Put a number there, or delete the row.")
         return numbers * factor
 
-    def seconds(self, key: str, day_first: bool | None = None) -> Floats:
-        """Numbers, clock times or dates, in seconds. Dates count from 1970, in UTC where they name no zone."""
+    def between(self, key: str, low: float, high: float, may_be_empty: bool = False) -> Floats:
+        values = self.numbers(key, may_be_empty=may_be_empty)
+        if (wrong := (values < low) | (values > high)).any():
+            bounds = f"at least {low:g}" if np.isinf(high) else f"between {low:g} and {high:g}"
+            raise self.refuse(key, wrong, f"It must be {bounds}. Check its unit; leave a missing value empty.")
+        return values
+
+    def optional(self, key: str, low: float = -np.inf, high: float = np.inf) -> Floats:
+        """NaN for an empty cell, and all through for a column that the file lacks."""
+        return self.between(key, low, high, True) if key in self else np.full(len(self.cells), np.nan)
+
+    def seconds(self, key: str, day_first: bool | None = None, as_written: bool = False) -> Floats:
+        """Numbers, clock times or dates, in seconds. Dates count from 1970, in UTC where they name no zone.
+
+        ``as_written`` is for hourly files: it ignores zones, to keep the local clock, and reads 8:30 as hours.
+        """
         first = self.text(key).iloc[0]
         if re.fullmatch(r"[-+−]?[\d\s'.,]*\d[.,]?([eE][-+]?\d+)?", first) and not re.fullmatch(
             r"\d\d?\.\d\d?\.\d{2,4}", first
         ):
             return self.numbers(key)
-        return parse_times(self.text(key), day_first, lambda bad, cause: self.refuse(key, bad, cause))
+        text = self.text(key)
+        if as_written:
+            text = text.str.replace(r"(:\d\d(?:[.,]\d+)?)\s*(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
+            text = text.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True)
+        return parse_times(text, day_first, lambda bad, cause: self.refuse(key, bad, cause))
 
     def factor(self, key: str, given: str | None) -> float:
         column, header = self.columns[key], self.headers[key]
@@ -148,8 +195,23 @@ class Table:
         raise self.refuse(key, with_comma, cause)
 
 
-def read_table(path: Path, columns: Mapping[str, Column]) -> Table:
-    """Find the header row that has the required columns, and the rows under it."""
+def read_table(path: Path, columns: Mapping[str, Column], one_of: Sequence[Sequence[str]] = ()) -> Table:
+    """Find the header row that has the required columns, and all of one set in ``one_of``; and the rows under it."""
+    errors = []
+    for keys in one_of or [()]:
+        try:
+            return _read(path, {**columns, **{key: replace(columns[key], required=True) for key in keys}})
+        except _NoHeaderError as error:
+            errors.append(error)
+    others = " or ".join(", ".join(columns[key].names[0] for key in keys) for keys in one_of)
+    raise InputError(f"{errors[0]} It needs {others}." if len(one_of) > 1 else str(errors[0]))
+
+
+class _NoHeaderError(InputError):
+    pass
+
+
+def _read(path: Path, columns: Mapping[str, Column]) -> Table:
     raw = read_bytes(path, MAX_TABLE_BYTES)
     separator = ""
     try:
@@ -171,6 +233,7 @@ def read_table(path: Path, columns: Mapping[str, Column]) -> Table:
     except (OSError, ValueError, EOFError, KeyError, csv.Error, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read as a table: {str(error).strip()}") from error
     header, body = _with_units_row(header, body, columns)
+    header, body = _with_date_and_time_joined(header, body)
     positions = _positions(path, header, columns)
     cells = body.iloc[:, list(positions.values())].set_axis(list(positions), axis=1)
     filled = [
@@ -196,6 +259,16 @@ def _with_units_row(
         for name, unit in zip(header, cells, strict=False)
     ]
     return named, body.iloc[1:]
+
+
+def _with_date_and_time_joined(header: list[str], body: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
+    words = [_words(name) for name in header]
+    if "date" not in words or "time" not in words:
+        return header, body
+    date, time = (body.iloc[:, words.index(name)].fillna("").astype(str).str.strip() for name in ("date", "time"))
+    body = body.copy()
+    body.isetitem(words.index("time"), (date.str.removesuffix(" 00:00:00") + " " + time).to_numpy())
+    return ["" if word == "date" else name for word, name in zip(words, header, strict=True)], body
 
 
 def _within_limit(raw: bytes, path: Path) -> bytes:
@@ -249,7 +322,7 @@ def _find_header(path: Path, rows: Sequence[Sequence[str]], columns: Mapping[str
     if best is None or lacking[best]:
         wanted = " or ".join(repr(column.names[0]) for column in (required if best is None else lacking[best]))
         seen = [] if best is None else [str(cell)[:30] for cell in rows[best][:12]]
-        raise InputError(f"{path} has no column {wanted}. The likeliest header row reads {seen}. Name the columns.")
+        raise _NoHeaderError(f"{path} has no column {wanted}. The likeliest header row reads {seen}. Name the columns.")
     return best
 
 

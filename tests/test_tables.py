@@ -53,7 +53,7 @@ def test_day_against_month(tmp_path):
         ("time,speed_m_s\n0,1,5\n", "row 2 has more cells"),
         ("time,speed_m_s\n0,1\n1,fast\n", "row 3: speed_m_s is 'fast'"),
         ("time;speed_m_s\n0;1,500\n", "decimals or thousands"),
-        ("time,speed [knots]\n0,1\n", "cannot be in 'knots'"),
+        ("time,speed [furlongs]\n0,1\n", "cannot be in 'furlongs'"),
         ("time,velo\n0,1\n", "no column 'speed'"),
         ("time,speed_m_s\n", "no rows"),
     ],

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import macro, reevaluate, report, run, trace
+from cosim.cli import air, export, macro, reevaluate, report, run, setback, trace
 from cosim.errors import CosimError
 
 EXIT_BAD_INPUT = 2
@@ -25,6 +25,9 @@ app.command("run")(run.command)
 app.command("report")(report.command)
 app.command("reevaluate")(reevaluate.command)
 app.command("trace")(trace.command)
+app.command("air")(air.command)
+app.command("setback")(setback.command)
+app.command("export")(export.command)
 app.add_typer(macro.app, name="macro")
 
 
@@ -45,6 +48,7 @@ def main() -> None:
     os.environ.setdefault(
         "OPENBLAS_NUM_THREADS", "1"
     )  # our matrices are thin, and idle threads would spin on SUMO's core
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool holds on to what numpy could use
     arguments = sys.argv[1:]
     takes_sumo_args = arguments[:1] == ["run"] or arguments[:2] == ["macro", "predict"]
     split = arguments.index("--") if takes_sumo_args and "--" in arguments else len(arguments)

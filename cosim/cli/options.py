@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -19,10 +19,32 @@ Output = Annotated[
 Scenario = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A name, a .sumocfg or a scenario .toml.")]
 Begin = Annotated[float | None, typer.Option(metavar="SECONDS", help="Begin here instead.")]
 End = Annotated[float | None, typer.Option(metavar="SECONDS", help="End here instead.")]
+OptionalRun = Annotated[Path | None, typer.Argument(metavar="[RUN]", help="A run folder.", show_default=False)]
+DayFirst = Annotated[bool | None, typer.Option("--day-first/--month-first", help="For dates as 03/04/2024.")]
+Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The simulated day; by default a file's first.")]
+WindSpeed = Annotated[float | None, typer.Option(metavar="M_S", help="At 10 m; by default 3.")]
+Stability = Annotated[str | None, typer.Option(metavar="CLASS|SKY", help="A to F, or a sky of Turner's; by default D.")]
+Terrain = Annotated[Literal["urban", "rural"] | None, typer.Option(help="Which of Briggs' curves; by default urban.")]
+Background = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE|POLLUTANT=UG_M3", help="An hourly file, or constants. May be repeated."),
+]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as patches.cell_m=50. May be repeated."),
+    typer.Option("--set", metavar="KEY=VALUE", help="A setting of the manual's. May be repeated."),
 ]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def background_settings(texts: list[str] | None) -> dict[str, Any]:
+    files = [text for text in texts or [] if "=" not in text or Path(text).is_file()]
+    if len(files) > 1 or any(text.replace(".", "").isdigit() for text in files):
+        raise InputError("--background takes one file, or constants such as PM10=15.")
+    levels = parse_pairs([text for text in texts or [] if text not in files])
+    return given(background=files[0] if files else None, background_ug_m3=levels or None)
 
 
 def parse_pairs(pairs: list[str] | None, flag: str = "--set") -> dict[str, Any]:

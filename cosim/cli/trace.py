@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import cosim
-from cosim.cli.options import Json, Set, parse_pairs
+from cosim.cli.options import DayFirst, Json, Set, parse_pairs
 from cosim.cli.printing import print_json, print_table, print_warnings
 
 
@@ -24,9 +24,7 @@ def command(
     ] = None,
     speed_unit: Annotated[str | None, typer.Option(metavar="m/s|km/h|mph", help="If the header has none.")] = None,
     slope_unit: Annotated[str | None, typer.Option(metavar="deg|percent", help="If the header has none.")] = None,
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="For dates as 03/04/2024.")
-    ] = None,
+    day_first: DayFirst = None,
     fit: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Fit the vehicle to the trace's fuel, and save it here.")
     ] = None,

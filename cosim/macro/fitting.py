@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,38 +35,41 @@ class Observed:
     """One run."""
 
     demand: Demand
-    passages: Passages
+    passages: Callable[[], Iterable[Passages]]  # in parts, since a long run has millions
     series: Series
     amounts: dict[str, Floats]  # by interval, zone and class
 
-    @property
-    def corridor(self) -> Ints:
-        return self.demand.corridor[self.passages.trip]
+    def place(self, parts: Passages, shared: bool) -> Ints:
+        return parts.zone if shared else self.demand.corridor[parts.trip]
 
-    def by_place(self, values: Floats, shared: bool, count: int) -> Floats:
-        """Sums over passages, by interval and by zone or corridor."""
-        place = self.passages.zone if shared else self.corridor
-        slots = (len(self.series.borders_s) - 1) * count
-        return np.asarray(np.bincount(self.passages.interval * count + place, values, slots), float).reshape(-1, count)
+    def by_place(self, shared: bool, count: int) -> Floats:
+        """Time and distance, each by interval and by zone or corridor."""
+        sums = np.zeros((2, len(self.series.borders_s) - 1, count))
+        for parts in self.passages():
+            for found, values in zip(sums, (parts.en_route_s, parts.distance_m), strict=True):
+                np.add.at(found, (parts.interval, self.place(parts, shared)), values)
+        return sums
 
 
 def regress(runs: Sequence[Observed], corridors: int, shared: bool) -> Traffic:
     """Without solving the ODE: β from pace against load, and the rest from sums."""
     _, zones, classes = runs[0].series.en_route_s.shape
     places, stages = (zones, STAGES) if shared else (corridors, 1)
-    time_s = [run.by_place(run.passages.en_route_s, shared, places) for run in runs]
+    time_s, distance_m = zip(*(run.by_place(shared, places) for run in runs), strict=True)
     loads = [spent_s / np.diff(run.series.borders_s)[:, None] for run, spent_s in zip(runs, time_s, strict=True)]
-    distance_m = [run.by_place(run.passages.distance_m, shared, places) for run in runs]
     beta = _congestion(np.concatenate(time_s), np.concatenate(distance_m), np.concatenate(loads), linear=shared)
 
     driven_m, free_s = np.zeros((corridors, stages, zones, classes)), np.zeros((corridors, zones, classes))
     for run, load in zip(runs, loads, strict=True):
-        parts, kind = run.passages, run.demand.vehicle_class[run.passages.trip]
-        relief = (1 / (1 + beta * load) if shared else np.exp(-beta * load))[
-            parts.interval, parts.zone if shared else run.corridor
-        ]
-        np.add.at(driven_m, (run.corridor, (parts.along * stages).astype(np.intp), parts.zone, kind), parts.distance_m)
-        np.add.at(free_s, (run.corridor, parts.zone, kind), parts.en_route_s * relief)
+        relief = 1 / (1 + beta * load) if shared else np.exp(-beta * load)
+        for parts in run.passages():
+            corridor, kind = run.demand.corridor[parts.trip], run.demand.vehicle_class[parts.trip]
+            np.add.at(driven_m, (corridor, (parts.along * stages).astype(np.intp), parts.zone, kind), parts.distance_m)
+            np.add.at(
+                free_s,
+                (corridor, parts.zone, kind),
+                parts.en_route_s * relief[parts.interval, run.place(parts, shared)],
+            )
 
     zone_pace = (free_s.sum(axis=(0, 2)) + free_s.sum() / driven_m.sum()) / (driven_m.sum(axis=(0, 1, 3)) + 1)
     pace_s_m = (free_s.sum(axis=2) + _PRIOR_M * zone_pace) / (driven_m.sum(axis=(1, 3)) + _PRIOR_M)

@@ -16,7 +16,7 @@ from cosim.samples import Floats
 
 _DECADES_SHOWN = 3
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
-_HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.06, 0.95, 256)))
+HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.06, 0.95, 256)))
 
 
 class Streets:
@@ -66,7 +66,7 @@ def _patch_map(streets: Streets, centres_m: Floats, amounts: Floats, cell_m: flo
     cells = PolyCollection(
         list((centres_m[order, None] + cell_m * _CORNERS) / 1000),
         array=amounts[order],
-        cmap=_HEAT,
+        cmap=HEAT,
         norm=LogNorm(np.clip(np.quantile(amounts[order], 0.05), highest / 10**_DECADES_SHOWN, highest / 10), highest),
         edgecolors="face",
         linewidths=0.2,

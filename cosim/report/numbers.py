@@ -50,3 +50,7 @@ def percent(share: float | None, signed: bool = True) -> str:
         return "0.0000 %"
     decimals = 4 if abs(share) < 1e-3 else 2 if abs(share) < 1e-2 else 1
     return f"{100 * share:{'+' if signed else ''}.{decimals}f} %".replace("-", "−")
+
+
+def portion(share: float) -> str:
+    return f"{100 * share:.1f} %"

@@ -9,7 +9,9 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cosim.files import write_whole
+from cosim.impacts.stored import stored_summary
 from cosim.report import charts, second_opinion, tables
+from cosim.report.air import air_parts, setback_parts
 from cosim.report.figures import Picture, house_style
 from cosim.report.maps import Streets, patch_maps
 from cosim.report.numbers import clock, mass, significant
@@ -68,6 +70,10 @@ def _chapters(run: Run) -> Iterator[Chapter]:
     yield Chapter("Where", patch_maps(run, streets))
     if run._has("macro"):
         yield Chapter("When", [charts.time_series(run), tables.models_table(summary)])
+    if air := stored_summary(run, "air"):
+        yield Chapter("In the air", air_parts(run, streets, air))
+    if setback := stored_summary(run, "setback"):
+        yield Chapter("Setbacks", setback_parts(run, setback))
     if "ledger" in summary:
         yield Chapter(
             "Against SUMO",

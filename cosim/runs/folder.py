@@ -54,20 +54,20 @@ def open_run(path: str | Path) -> Run:
     folder = Path(path)
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give a folder that `cosim run` made.")
-    manifest = _read_json(folder / MANIFEST)
+    manifest = read_json(folder / MANIFEST)
     version = manifest.get("format_version")
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise InputError(f"{folder} has format version {version}; this cosim reads up to {FORMAT_VERSION}. Upgrade it.")
     if manifest.get("status") == "running":
         raise InputError(f"The run in {folder} is still going, or was killed before it wrote its tables.")
-    return Run(folder, manifest, _read_json(folder / SUMMARY))
+    return Run(folder, manifest, read_json(folder / SUMMARY))
 
 
 def as_run(run: Run | str | Path) -> Run:
     return run if isinstance(run, Run) else open_run(run)
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError) as error:
@@ -140,6 +140,16 @@ class Run:
         """The vehicle types, and what the models took each for."""
         return self._table("types")
 
+    @property
+    def concentrations(self) -> pd.DataFrame:
+        """µg/m³ by grid cell and interval, once `cosim.disperse` has computed them."""
+        return self._table("air/maps")
+
+    @property
+    def receptors(self) -> pd.DataFrame:
+        """Likewise, by receptor and interval."""
+        return self._table("air/receptors")
+
     def trajectories(self, begin_s: float = -float("inf"), end_s: float = float("inf")) -> pd.DataFrame:
         """Every sample from ``begin_s`` up to ``end_s``, ordered by time. A million rows take about 70 MB."""
         import pandas as pd
@@ -163,7 +173,7 @@ class Run:
 
         path = self.path / f"{name}.parquet"
         if not self._has(name):
-            raise InputError(f"{path} does not exist: this run was made without its {name.replace('_', ' ')}.")
+            raise InputError(f"{path} does not exist: this run has no {name.replace('_', ' ').replace('/', ' ')}.")
         try:
             return pd.read_parquet(path, **options)
         except (OSError, ValueError) as error:

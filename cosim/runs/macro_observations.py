@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from cosim.emissions.wear import SOURCES
 from cosim.errors import InputError
@@ -92,7 +93,7 @@ def _gateway_crossed(run: Run, on_gateway: np.ndarray) -> Ints:
 
 
 def _observed(run: Run, demand: Demand, zones: pd.Index[str], classes: pd.MultiIndex) -> Observed:
-    minutes, passages = run.timeseries, run._table("passages")
+    minutes = run.timeseries
     borders_s = minute_borders_s(run.manifest["begin_s"], run.manifest["end_s"])
     at = np.searchsorted(borders_s, minutes["begin_s"]), rows_of(zones, minutes["zone"]), _class_rows(classes, minutes)
 
@@ -101,15 +102,20 @@ def _observed(run: Run, demand: Demand, zones: pd.Index[str], classes: pd.MultiI
         values[at] = minutes[column]
         return values
 
+    def passages() -> Iterator[Passages]:
+        with pq.ParquetFile(run.path / "passages.parquet", read_dictionary=["zone"], pre_buffer=False) as stored:
+            for part in stored.iter_batches(use_threads=False):
+                yield Passages(
+                    part["vehicle"].to_numpy(),
+                    (part["route_slice"].to_numpy() + 0.5) / ROUTE_SLICES,
+                    rows_of(zones, part["zone"].dictionary.to_pandas())[part["zone"].indices.to_numpy()],
+                    np.searchsorted(borders_s, part["begin_s"].to_numpy()),
+                    *(part[name].to_numpy() for name in ("en_route_s", "distance_m")),
+                )
+
     return Observed(
         demand,
-        Passages(
-            passages["vehicle"].to_numpy(),
-            (passages["route_slice"].to_numpy() + 0.5) / ROUTE_SLICES,
-            rows_of(zones, passages["zone"]),
-            np.searchsorted(borders_s, passages["begin_s"].to_numpy()),
-            *(passages[name].to_numpy() for name in ("en_route_s", "distance_m")),
-        ),
+        passages,
         Series(borders_s, cube("en_route_s"), cube("distance_m")),
         {name: cube(name) for name in _QUANTITIES if name in minutes},
     )

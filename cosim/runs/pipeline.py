@@ -50,7 +50,9 @@ class Pipeline:
         self._evaluation = Evaluation(settings, own_models, self._edges, self._phemlight_options)
         self._inventory = Inventory(folder, self._edges, self._evaluation, settings.patches, started.begin_s)
         self._backlog = Backlog(scratch, started.step_s)
-        self._trajectories = TableWriter(folder / "trajectories.parquet") if settings.trajectories else None
+        self._trajectories = (
+            TableWriter(folder / "trajectories.parquet", least_rows=1) if settings.trajectories else None
+        )
         self._reconciliation = None
         if self._evaluation.main_model == "polynomial":
             self._reconciliation = Reconciliation(folder, configuration, started.step_s)

@@ -43,6 +43,7 @@ def write_results(
     describe_types(types, evaluation.garage).to_parquet(folder / "types.parquet", index=False)
     summary = {"vehicles": len(vehicles), "complete": manifest["complete"], **evaluation.summary(), **comparison}
     run = Run(folder, {"format_version": FORMAT_VERSION, **manifest}, summary)
+    run.vehicles = vehicles  # saves reading a second copy
     summary["macro"] = macro(run)
     summary["warnings"] = [*manifest["traffic_warnings"], *warnings, *fleet_notices(run)]
     summary["warnings"] += summary["macro"].pop("warnings", [])

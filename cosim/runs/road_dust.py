@@ -9,16 +9,15 @@ from cosim.emissions import resuspension
 from cosim.emissions.vehicles import Garage
 from cosim.runs.settings import ResuspensionSettings
 from cosim.samples import Floats, Samples
+from cosim.traffic.network import street_numbers
 
 
 class RoadDust:
     def __init__(self, garage: Garage, settings: ResuspensionSettings, edges: pd.DataFrame) -> None:
         self._garage, self._settings = garage, settings
-        # A street is both its directions, and a junction all its inner edges.
-        ends = [frozenset(pair) for pair in zip(edges["from_junction"], edges["to_junction"], strict=True)]
-        self._street_of_edge, streets = pd.factorize(pd.Series(ends))
+        self._street_of_edge = street_numbers(edges)
         self._edge_length_m = np.maximum(edges["length_m"].to_numpy(), 0.1)
-        self._passes, self._distance_m, self._kg_m = np.zeros((3, len(streets)))
+        self._passes, self._distance_m, self._kg_m = np.zeros((3, self._street_of_edge.max() + 1))
         self._begin_s, self._end_s = np.inf, -np.inf
 
     def survey(self, samples: Samples) -> None:

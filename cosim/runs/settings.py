@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from cosim.emissions.wear import Edition
 from cosim.errors import InputError
-from cosim.files import Section, read_toml, validate
+from cosim.files import Section, merged, nested, read_toml, validate
 from cosim.runs.vehicle_files import vehicle_changes
 
 DEMO = "demo"
@@ -113,12 +113,7 @@ def load_scenario(
 
 def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
     """``changes`` is nested as the TOML is, or has dotted keys such as ``patches.cell_m``."""
-    nested: dict[str, Any] = {}
-    for key, value in changes.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        nested = _merged(nested, value)
-    return validate(Settings, _merged(base, _with_files(nested, Path(), "Settings")), "Settings")
+    return validate(Settings, merged(base, _with_files(nested(changes), Path(), "Settings")), "Settings")
 
 
 def _with_files(values: dict[str, Any], folder: Path, source: object) -> dict[str, Any]:
@@ -129,11 +124,3 @@ def _with_files(values: dict[str, Any], folder: Path, source: object) -> dict[st
         return values
     spelled = {name: vehicle_changes(given, folder, f"{source}: vehicles.{name}") for name, given in vehicles.items()}
     return values | {"vehicles": spelled}
-
-
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merged(merged[key], value) if both_tables else value
-    return merged

@@ -13,7 +13,10 @@ import pyarrow.parquet as pq
 class TableWriter:
     """The first part fixes the columns. It may be empty."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, least_rows: int = 2000) -> None:
+        """Parts are joined up to ``least_rows``, since each row group's description stays in memory."""
+        self._least_rows = least_rows
+        self._waiting: list[pa.Table] = []
         self._path = path
         self._writer: pq.ParquetWriter | None = None
 
@@ -27,11 +30,19 @@ class TableWriter:
                 self._path, table.schema, compression="zstd", use_dictionary=repetitive, write_statistics=repetitive
             )
         if len(table):
-            self._writer.write_table(table)
+            self._waiting.append(table)
+        if sum(map(len, self._waiting)) >= self._least_rows:
+            self._flush()
 
     def close(self) -> None:
         if self._writer is not None:
+            self._flush()
             self._writer.close()
+
+    def _flush(self) -> None:
+        if self._waiting and self._writer is not None:
+            self._writer.write_table(pa.concat_tables(self._waiting), row_group_size=sum(map(len, self._waiting)))
+            self._waiting.clear()
 
 
 def text(values: Any) -> pa.Array:

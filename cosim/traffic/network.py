@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cosim.errors import InputError
 from cosim.patches.frame import Frame
-from cosim.samples import Floats
+from cosim.samples import Floats, Ints
 from cosim.traffic.xml_stream import start_tags
 
+LANE_WIDTH_M = 3.2  # SUMO's default
 _ON_FOOT = ("crossing", "walkingarea")
 _COLUMNS = [
     "edge_id",
@@ -48,10 +50,28 @@ class Network:
     def _midpoints_m(self) -> Floats:
         return np.column_stack([[sum(line) / len(line) for line in self.edges[axis]] for axis in ("x_m", "y_m")])
 
+    def lines(self) -> NDArray[Any]:
+        """Each edge as a shapely line."""
+        import shapely  # most runs never need it
+
+        x_m, y_m = (np.concatenate(self.edges[axis].to_list()) for axis in ("x_m", "y_m"))
+        return np.asarray(
+            shapely.linestrings(x_m, y_m, indices=np.repeat(np.arange(len(self.edges)), self.edges["x_m"].map(len)))
+        )
+
+    def streets(self) -> Ints:
+        return street_numbers(self.edges)
+
     def fingerprint(self) -> str:
         """Changes when an edge, its lanes, length or speed limit does."""
         table = self.edges[["edge_id", "lanes", "length_m", "speed_limit_m_s"]].sort_values("edge_id")
         return hashlib.sha256(repr(table.to_numpy().tolist()).encode()).hexdigest()[:16]
+
+
+def street_numbers(edges: pd.DataFrame) -> Ints:
+    """A street is both its directions, and a junction all its inner edges."""
+    ends = [frozenset(pair) for pair in zip(edges["from_junction"], edges["to_junction"], strict=True)]
+    return np.asarray(pd.factorize(pd.Series(ends))[0])
 
 
 def network_of(edges: pd.DataFrame, manifest: Mapping[str, Any]) -> Network:

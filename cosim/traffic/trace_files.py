@@ -14,21 +14,17 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.samples import EXHAUST_QUANTITIES
-from cosim.tables import Column, Table, read_table
+from cosim.tables import SPEED_UNITS, TIME, Column, Table, read_table
 from cosim.traffic.configuration import seconds
 from cosim.traffic.xml_stream import start_tags
 
 MAX_SAMPLES = 20_000_000
 MAX_SPEED_M_S = 120.0
 _HEAD_BYTES = 16_384
-_SPEED_UNITS = {"ms": 1.0, "mps": 1.0, "ms1": 1.0, "kmh": 1 / 3.6, "kph": 1 / 3.6, "kmph": 1 / 3.6, "mph": 0.44704}
 _PERCENT = 0.01  # marks a gradient, which is then turned into an angle
 _COLUMNS = {
-    "time": Column(
-        ("time", "t", "timestamp", "datetime", "date_time", "seconds", "timestep_time", "time_offset"),
-        {"": 1, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "utc": 1, "ms": 1e-3, "min": 60, "h": 3600},
-    ),
-    "speed": Column(("speed", "velocity", "v", "vehicle_speed", "gps_speed"), _SPEED_UNITS, unit_flag="--speed-unit"),
+    "time": TIME,
+    "speed": Column(("speed", "velocity", "v", "vehicle_speed", "gps_speed"), SPEED_UNITS, unit_flag="--speed-unit"),
     "id": Column(("id", "vehicle", "vehicle_id", "veh_id", "trip_id"), required=False),
     "acceleration": Column(
         ("acceleration", "accel", "acc", "vehicle_acceleration"),

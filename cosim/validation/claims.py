@@ -23,10 +23,18 @@ class Claim:
     low: float = -math.inf
     high: float = math.inf
     is_share: bool = True  # shown as a percentage
+    known_miss: float | None = None  # a figure short of the target that the manual owns up to; any worse one fails
 
     @property
-    def passed(self) -> bool | None:
-        return None if math.isinf(self.low) and math.isinf(self.high) else bool(self.low <= self.figure <= self.high)
+    def verdict(self) -> Literal["pass", "missed", "fail", "for comparison"]:
+        if math.isinf(self.low) and math.isinf(self.high):
+            return "for comparison"
+        if self.low <= self.figure <= self.high:
+            return "pass"
+        known = self.known_miss
+        return (
+            "missed" if known is not None and min(self.low, known) <= self.figure <= max(self.high, known) else "fail"
+        )
 
 
 def gap(what: str, kind: Kind, ours: float, reference: float, tolerance: float = math.inf) -> Claim:

@@ -1,0 +1,1 @@
+"""From emissions to concentrations: pure functions of arrays."""

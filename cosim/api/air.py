@@ -1,0 +1,130 @@
+"""Concentrations, setbacks and exports."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cosim.api.runs import write_report
+from cosim.errors import InputError
+from cosim.files import validate
+from cosim.impacts import export as exporting
+from cosim.impacts import setbacks
+from cosim.impacts.air_files import read_receptors, read_roads, read_weather
+from cosim.impacts.air_maps import write_air
+from cosim.impacts.air_points import concentrations_ug_m3
+from cosim.impacts.conditions import AirSettings
+from cosim.impacts.stored import store
+from cosim.runs.folder import Run, as_run
+from cosim.traffic.network import network_of
+
+MAX_OUTPUT_ROWS = 50_000_000
+
+
+def disperse(run: Run | str | Path, *, report: bool = True, **settings: Any) -> dict[str, Any]:
+    """Compute a run's concentrations, store them in it, and return their summary.
+
+    The tables are then the run's ``concentrations`` and ``receptors``. An earlier result is replaced.
+
+    Args:
+        run: A stored run.
+        report: Draw the run's report again.
+        settings: The keys of docs/air.md, such as ``weather="hours.csv"`` or ``background_ug_m3={"PM10": 15}``.
+    """
+    opened, checked = as_run(run), validate(AirSettings, settings, "The air settings")
+    summary = store(opened, "air", lambda folder: write_air(opened, checked, folder))
+    if report:
+        write_report(opened)
+    return summary
+
+
+def disperse_roads(
+    roads: str | Path, receptors: str | Path, weather: str | Path, *, terrain: Literal["urban", "rural"] = "urban"
+) -> pd.DataFrame:
+    """Concentrations from a table of straight roads: a row for each weather row and receptor, in order.
+
+    ``terrain`` chooses Briggs' curves, for weather that is given by stability class.
+    """
+    urban = validate(AirSettings, {"terrain": terrain}, "The air settings").terrain == "urban"
+    (lines, emission_g_m_s), points = read_roads(Path(roads)), read_receptors(Path(receptors))
+    table, weather_in = read_weather(Path(weather), urban)
+    if (hours := len(table.cells)) * len(points) > MAX_OUTPUT_ROWS:
+        raise InputError(
+            f"{hours:,} hours × {len(points):,} receptors is past the limit of {MAX_OUTPUT_ROWS:,} rows. Split them."
+        )
+    found = concentrations_ug_m3(
+        lines, emission_g_m_s, points[["x_m", "y_m", "z_m"]].to_numpy(), [weather_in(row) for row in range(hours)]
+    )
+    result = points.rename(columns={"name": "receptor"}).iloc[np.tile(np.arange(len(points)), hours)]
+    result.insert(0, "weather_row", np.repeat(np.arange(1, hours + 1), len(points)))
+    if "time" in table:
+        result.insert(1, "time", np.repeat(table.text("time").to_numpy(), len(points)))
+    return result.assign(conc_ug_m3=found.ravel()).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class Setbacks:
+    """The result of `cosim.setback`."""
+
+    summary: dict[str, Any]
+    roads: pd.DataFrame  # by edge, or by row of the road types
+
+
+def setback(run: Run | str | Path | None = None, *, report: bool = True, **settings: Any) -> Setbacks:
+    """How far from each road homes should stand, by the Petaling Jaya model and by our dispersion model.
+
+    Args:
+        run: A stored run, which then keeps the result. Without one, give ``roads`` or ``field_rows``.
+        report: Draw the run's report again, with the buffers.
+        settings: The keys of docs/setbacks.md, such as ``land_use="zoning.geojson"``.
+    """
+    checked = validate(setbacks.SetbackSettings, settings, "The setback settings")
+    fitted = {"calibration": setbacks.calibrate(checked.field_rows)} if checked.field_rows else {}
+    k = fitted["calibration"]["k"] if fitted else checked.k
+    if run is None:
+        if checked.land_use or not (checked.roads or fitted):
+            raise InputError("Give a run. Without one, give --roads or --field-rows, and no land use.")
+        if not checked.roads:
+            return Setbacks({"k": k, **fitted, "warnings": []}, pd.DataFrame())
+        table, summary = setbacks.with_distances(setbacks.road_types(checked.roads, checked), checked, k)
+        return Setbacks(summary | fitted, table)
+    if checked.roads:
+        raise InputError("Give a run or --roads, not both.")
+    opened = as_run(run)
+    network = network_of(opened.network, opened.manifest)
+    table, summary = setbacks.with_distances(setbacks.streets(opened, network, checked), checked, k)
+
+    def write(folder: Path) -> dict[str, Any]:
+        from cosim.report.air import draw_setbacks
+
+        table.to_parquet(folder / "edges.parquet", index=False)
+        zones = {column: setbacks.buffers(network, table, column) for column in ("d_min_m", "setback_m")}
+        land = setbacks.residential_land(checked.land_use, network) if checked.land_use else None
+        if land is not None:
+            summary["residential_share"] = {
+                name: land.intersection(zone).area / land.area for name, zone in zones.items()
+            }
+        (folder / "buffers.png").write_bytes(draw_setbacks(opened, zones, land))
+        return summary | fitted | {"settings": checked.model_dump(mode="json")}
+
+    result = Setbacks(store(opened, "setback", write), table.reset_index(drop=True))
+    if report:
+        write_report(opened)
+    return result
+
+
+def export(run: Run | str | Path, layer: str, path: str | Path, *, by_interval: bool = False) -> None:
+    """Write a layer as a new GeoTIFF, GeoPackage, GeoJSON or CSV file, by the ending of ``path``.
+
+    Args:
+        run: A stored run.
+        layer: ``"air"``, ``"receptors"``, ``"patches"``, ``"edges"`` or ``"setbacks"``.
+        by_interval: Keep the intervals apart. Else amounts are summed and concentrations averaged.
+    """
+    for warning in exporting.export(as_run(run), layer, Path(path), by_interval):
+        warnings.warn(warning, stacklevel=2)

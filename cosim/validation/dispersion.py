@@ -1,0 +1,177 @@
+"""The dispersion models against field data, another model and themselves. Nothing is fitted."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.air import canyon, setback
+from cosim.air.lines import UG_PER_G, Paths, Roads
+from cosim.air.maps import BREATHING_HEIGHT_M, Mapper
+from cosim.air.spread import spread, traffic_sigma_z0_m
+from cosim.air.weather import SurfaceLayer, Weather
+from cosim.api.air import disperse_roads
+from cosim.emissions import wear
+from cosim.emissions.vehicles import presets
+from cosim.impacts.air_points import concentrations_ug_m3
+from cosim.patches.grid import column_and_row, cut_segments
+from cosim.samples import Floats, Ints
+from cosim.validation.claims import Bench, Claim, gap
+
+_UG_M3_PER_PPM_CO = 28.0 / 0.0245  # as CALINE3 converts
+_WEATHERS = (
+    Weather(3, 250, "D"),
+    Weather(1.5, 10, "F"),
+    Weather(2, 135, "B", urban=False),
+    Weather(4, 290, SurfaceLayer(0.35, 200, 0.1)),
+)
+
+
+def _within_factor_of_2(modelled: Floats, observed: Floats) -> float:
+    return float(np.mean((modelled >= observed / 2) & (modelled <= observed * 2)))
+
+
+def _by_tables(**tables: pd.DataFrame) -> Floats:
+    """As a user would: through the files of `cosim air --roads`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, table in tables.items():
+            table.to_csv(Path(scratch, name), index=False)
+        return disperse_roads(*(Path(scratch, name) for name in ("roads", "receptors", "weather")))[
+            "conc_ug_m3"
+        ].to_numpy()
+
+
+def idaho_falls(bench: Bench) -> Iterator[Claim]:
+    folder = bench.data / "measurements" / "idaho_falls"
+    sources = pd.read_csv(folder / "source.csv").rename(columns=lambda name: name.removeprefix("model_"))
+    hours = pd.read_csv(folder / "meteorology.csv").drop(columns="wstar_m_s").set_index(["test", "period"])
+    periods = list(pd.read_csv(folder / "observations.csv").groupby(["test", "period"]))
+    observed = np.concatenate([rows["observed_ug_m3"] for _, rows in periods])
+    modelled = np.concatenate(
+        [
+            _by_tables(
+                roads=sources[sources["test"] == key[0]].assign(width_m=0), receptors=rows, weather=hours.loc[[key]]
+            )
+            for key, rows in periods
+        ]
+    )
+    bias = 2 * (observed.mean() - modelled.mean()) / (observed.mean() + modelled.mean())
+    scatter = np.mean((observed - modelled) ** 2) / (observed.mean() * modelled.mean())
+    yield Claim("FAC2", "prediction", _within_factor_of_2(modelled, observed), low=0.94, is_share=False)
+    yield Claim("Fractional bias (positive is too low)", "prediction", bias, -0.34, 0.34, is_share=False)
+    yield Claim("NMSE", "prediction", scatter, high=0.82, is_share=False)
+
+
+def caline3(bench: Bench) -> Iterator[Claim]:
+    links, receptors, hours, expected = (
+        pd.read_csv(bench.data / "measurements" / "caline3" / f"{name}.csv", dtype={"case": str})
+        for name in ("links", "receptors", "meteorology", "expected")
+    )
+    links["emission_g_m_s"] = links["flow_veh_h"] * links.pop("emission_g_veh_mile") / (3600 * 1609.344)
+    for case, roads in links.groupby("case"):
+        if set(roads["type"]) == {"AG"}:
+            ours = _by_tables(
+                roads=roads, receptors=receptors[receptors["case"] == case], weather=hours[hours["case"] == case]
+            )
+            for row, ug_m3 in zip(expected[expected["case"] == case].to_dict("records"), ours, strict=True):
+                increment = (row["total_co_ppm"] - row["ambient_ppm"]) * _UG_M3_PER_PPM_CO
+                yield gap(f"Example {case}, receptor {row['receptor']}", "verification", ug_m3, increment, 0.3)
+
+
+def hornsgatan(bench: Bench) -> Iterator[Claim]:
+    """The wind goes in as listed, as NORTRIP gives it to OSPM. The site's factor on it is tried for comparison."""
+    folder = bench.data / "measurements" / "hornsgatan"
+    street, hours = pd.read_csv(folder / "street.csv").iloc[0], pd.read_csv(folder / "hourly.csv", parse_dates=["time"])
+    speed_m_s = hours["light_speed_km_h"].to_numpy() / 3.6
+    area_m2_h = hours["light_veh_h"] * canyon.LIGHT_AREA_M2 + hours["heavy_veh_h"] * canyon.HEAVY_AREA_M2
+    wear_mg_km_h = sum(
+        hours[f"{weight}_veh_h"]
+        * mg_km
+        * wear.speed_correction(source, speed_m_s)
+        * wear.SIZE_FRACTIONS[source]["PM10"]
+        for weight, vehicle in (("light", "petrol-car"), ("heavy", "diesel-bus"))
+        for source, mg_km in zip(wear.SOURCES, wear.tsp_mg_km(presets()[vehicle], "", 2016), strict=True)
+    )
+    g_km_h = {"nox": hours["nox_emission_g_km_h"], "pm10": wear_mg_km_h / 1000 + hours["exhaust_pm_emission_g_km_h"]}
+
+    def increments(name: str, wind_factor: float) -> pd.DataFrame:
+        dilution_s_m2 = canyon.dilution_s_m2(  # the monitor is on the north side, the street's left
+            wind_factor * hours["wind_speed_m_s"].to_numpy(),
+            hours["wind_from_deg"].to_numpy() - street["orientation_deg"],
+            area_m2_h.to_numpy() / 3600 * speed_m_s,
+            street["canyon_width_m"],
+            (street["height_north_m"] + street["height_south_m"]) / 2,
+            street["canyon_length_north_m"],
+        )
+        seen = hours[f"{name}_street_ug_m3"] - hours[f"{name}_background_ug_m3"]
+        return pd.DataFrame({"ours": UG_PER_G / 3.6e6 * g_km_h[name] * dilution_s_m2, "seen": seen}).dropna()
+
+    def scores(name: str, both: pd.DataFrame, fac2: float = -np.inf, r: float = -np.inf) -> Iterator[Claim]:
+        within = _within_factor_of_2(both["ours"].to_numpy(), both["seen"].to_numpy())
+        yield Claim(f"{name}: FAC2", "prediction", within, low=fac2, is_share=False, known_miss=0.64)
+        yield Claim(f"{name}: r", "prediction", both["ours"].corr(both["seen"]), low=r, is_share=False)
+        yield gap(f"{name}: mean", "prediction", both["ours"].mean(), both["seen"].mean())
+
+    yield from scores("NOx increment", increments("nox", 1.0), 0.7, 0.75)
+    yield from scores("NOx with the wind halved", increments("nox", street["wind_speed_correction_factor"]))
+    yield from scores("PM10 increment", pm10 := increments("pm10", 1.0))
+    for season, months in (("July to September", (7, 8, 9)), ("March and April, after studded tyres", (3, 4))):
+        means = pm10[hours["time"].dt.month.isin(months)[pm10.index]].mean()
+        yield gap(f"PM10: mean of {season}", "prediction", means["ours"], means["seen"])
+
+
+def mass_and_map(_: Bench) -> Iterator[Claim]:
+    """Each is the worst of four weathers."""
+    yield Claim("Flux through a plane 300 m downwind, gap", "verification", max(map(_lost_mass, _WEATHERS)), high=0.01)
+    by_cells, by_roads = np.max([_map_gaps(weather) for weather in _WEATHERS], axis=0)
+    yield Claim("Map against direct summation, the worst cell", "verification", by_cells, high=0.05)
+    yield Claim("Map against the roads' own lines, 95th percentile", "verification", by_roads)
+
+
+def _lost_mass(weather: Weather) -> float:
+    """Of a short road across the wind."""
+    across = np.array([np.cos(angle := np.radians(weather.wind_from_deg)), -np.sin(angle)])
+    road = Roads(-10 * across[None], 10 * across[None], np.ones(1), np.array([10.0]), np.array([2.0]))
+    y_m, z_m = (values.ravel() for values in np.meshgrid(np.arange(-500, 500, 4.0), np.arange(1, 300, 2.0)))
+    plane_m = np.column_stack([-300 * np.array([np.sin(angle), np.cos(angle)]) + y_m[:, None] * across, z_m])
+    wind_m_s = spread(weather, road.height_m, road.sigma_z0_m).at(np.zeros(1, int), np.array([300.0]))[2][0]
+    return float(abs(Paths(road, plane_m).influence_s_m2(weather).sum() * 4 * 2 * wind_m_s / 20 - 1))
+
+
+def _map_gaps(weather: Weather, cells: int = 70, cell_m: float = 30.0) -> tuple[float, float]:
+    """For twelve random roads, at cells that are in their plume and more than three cells away.
+
+    The worst gap from a direct sum over the source cells, each as five thin lines; and the 95th percentile of the gap
+    from a sum over the roads themselves, which also holds the error of putting them on a grid.
+    """
+    start_m, end_m = np.random.default_rng(1).uniform(0, cells * cell_m, (2, 12, 2))
+    pieces = cut_segments(start_m[:, 0], start_m[:, 1], end_m[:, 0], end_m[:, 1], cell_m)
+    g_s = np.zeros((cells, cells))
+    np.add.at(g_s, column_and_row(pieces.cell), pieces.share * np.linalg.norm(end_m - start_m, axis=1)[pieces.segment])
+    far = [(x, y) for x, y in np.ndindex(g_s.shape) if not g_s[max(x - 3, 0) : x + 4, max(y - 3, 0) : y + 4].any()]
+    away: Ints = np.array(far[::7])
+    mapper = Mapper(cells, cells, cell_m)
+    fast = mapper.concentrations_ug_m3(g_s, mapper.kernel(weather))[tuple(away.T)]
+    points_m = np.column_stack([(away + 0.5) * cell_m, np.full(len(away), BREATHING_HEIGHT_M)])
+
+    def gaps(starts_m: Floats, ends_m: Floats, width_m: float, g_m_s: Floats) -> Floats:
+        stirred_m = traffic_sigma_z0_m(np.full(len(g_m_s), 7.0), weather.wind_speed_m_s)
+        roads = Roads(starts_m, ends_m, np.zeros(len(g_m_s)), np.full(len(g_m_s), width_m), stirred_m)
+        (direct,) = concentrations_ug_m3(roads, g_m_s, points_m, [weather])
+        felt = direct > 0.2 * direct.mean()
+        return np.asarray(np.abs(fast[felt] / direct[felt] - 1))
+
+    lines_m = cell_m * (np.argwhere(g_s)[:, None] + [(share, 0) for share in np.arange(0.1, 1, 0.2)]).reshape(-1, 2)
+    by_cells = gaps(lines_m, lines_m + np.array([0, cell_m]), cell_m / 5, np.repeat(g_s[g_s > 0], 5) / (5 * cell_m))
+    return float(by_cells.max()), float(np.quantile(gaps(start_m, end_m, 7.0, np.ones(12)), 0.95))
+
+
+def petaling_jaya(_: Bench) -> Iterator[Claim]:
+    """The paper's Table 2. Its plume rise is rounded to 0.15 m, which alone allows 1.7 %."""
+    wind, field_m, printed_k = np.array([(10.53, 9.83, 7.12), (10.80, 8.72, 6.27), (11.08, 12.62, 9.21)]).T
+    ours = field_m / setback.distance_over_k(0.15, np.full(3, 1717.65), wind)
+    yield Claim("Table 2's k by row, the worst", "verification", np.abs(ours / printed_k - 1).max(), high=0.017)

@@ -1,0 +1,53 @@
+import json
+
+import pandas as pd
+import pyogrio
+import pytest
+import rasterio
+import shapely
+import sumolib
+from pyproj import Transformer
+
+import cosim
+from tests.town import cli, refusal
+
+
+@pytest.fixture(scope="module")
+def tartu(data, tmp_path_factory):
+    run = cosim.run(data / "scenarios/tartu/tartu.sumocfg", tmp_path_factory.mktemp("tartu"), end=26_200, report=False)
+    cosim.disperse(run, report=False)
+    return run, sumolib.net.readNet(str(data / "scenarios/tartu/tartu.net.xml.gz"))
+
+
+@pytest.mark.parametrize(("layer", "column"), [("patches", "CO2_g"), ("air", "NOx_ug_m3")])
+def test_a_geotiff_has_its_highest_cell_where_sumo_puts_it(layer, column, tartu, tmp_path):
+    run, net = tartu
+    for suffix in ("csv", "tif"):
+        cosim.export(run, layer, tmp_path / f"out.{suffix}")
+    highest = pd.read_csv(tmp_path / "out.csv").nlargest(1, column).iloc[0]
+    lon_lat = net.convertXY2LonLat(highest["x_m"], highest["y_m"])
+    assert (highest["lon"], highest["lat"]) == pytest.approx(lon_lat, abs=1e-7)
+    with rasterio.open(tmp_path / "out.tif") as file:
+        cell = file.index(*Transformer.from_crs(4326, file.crs.to_wkt(), always_xy=True).transform(*lon_lat))
+        band = file.read(file.descriptions.index(column) + 1)
+    assert band[cell] == band.max() == pytest.approx(highest[column], rel=1e-5)
+
+
+def test_edges_lie_in_the_same_place_in_geopackage_and_geojson(tartu, tmp_path):
+    run, net = tartu
+    for suffix in ("gpkg", "geojson"):
+        assert cli("export", run.path, "edges", "-o", tmp_path / f"edges.{suffix}").returncode == 0
+    features = json.loads((tmp_path / "edges.geojson").read_text())["features"]
+    assert sum(feature["properties"]["CO2_g"] for feature in features) == pytest.approx(run.vehicles["CO2_g"].sum())
+    row, feature = next((n, f) for n, f in enumerate(features) if not f["properties"]["edge_id"].startswith(":"))
+    start = net.convertXY2LonLat(*net.getEdge(feature["properties"]["edge_id"]).getLanes()[-1].getShape()[0])
+    assert feature["geometry"]["coordinates"][0] == pytest.approx(start, abs=6e-5)
+    meta, _, shapes, _ = pyogrio.raw.read(tmp_path / "edges.gpkg")
+    packed = Transformer.from_crs(meta["crs"], 4326, always_xy=True).transform(*shapely.from_wkb(shapes[row]).coords[0])
+    assert packed == pytest.approx(feature["geometry"]["coordinates"][0], abs=1e-6)
+
+
+def test_without_a_projection(stored_run, tmp_path):
+    assert "has no projection" in refusal(cli("export", stored_run.path, "edges", "-o", tmp_path / "e.geojson"))
+    assert "its own coordinates" in cli("export", stored_run.path, "patches", "-o", tmp_path / "p.tif").stderr
+    assert "cosim air" in refusal(cli("export", stored_run.path, "air", "-o", tmp_path / "a.csv"))
