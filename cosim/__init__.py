@@ -12,29 +12,38 @@ if TYPE_CHECKING:
     from cosim.api.air import Setbacks, disperse, disperse_roads, export, setback
     from cosim.api.macro import MacroSimulation, ask_macro, fit_macro, predict_macro, simulate_macro
     from cosim.api.runs import reevaluate, run, write_report
+    from cosim.api.study import assess_exposure, compare, run_study
     from cosim.emissions.calibration import VehicleFit
     from cosim.emissions.vehicles import Vehicle
     from cosim.errors import CosimError, InputError, SumoError
+    from cosim.impacts.comparison import Comparison
     from cosim.runs.folder import Run, open_run
     from cosim.runs.macro_prediction import MacroPrediction
     from cosim.runs.tracing import Trace, fit_vehicle, trace
     from cosim.runs.vehicle_files import load_vehicle, save_vehicle
     from cosim.samples import Samples, VehicleType
+    from cosim.study.results import Study
+    from cosim.traffic.policies import PolicyStep
 
 __all__ = [
+    "Comparison",
     "CosimError",
     "InputError",
     "MacroPrediction",
     "MacroSimulation",
+    "PolicyStep",
     "Run",
     "Samples",
     "Setbacks",
+    "Study",
     "SumoError",
     "Trace",
     "Vehicle",
     "VehicleFit",
     "VehicleType",
     "ask_macro",
+    "assess_exposure",
+    "compare",
     "disperse",
     "disperse_roads",
     "export",
@@ -45,6 +54,7 @@ __all__ = [
     "predict_macro",
     "reevaluate",
     "run",
+    "run_study",
     "save_vehicle",
     "setback",
     "simulate_macro",
@@ -57,14 +67,18 @@ _HOMES = {
     "api.air": ("Setbacks", "disperse", "disperse_roads", "export", "setback"),
     "api.macro": ("MacroSimulation", "ask_macro", "fit_macro", "predict_macro", "simulate_macro"),
     "api.runs": ("reevaluate", "run", "write_report"),
+    "api.study": ("assess_exposure", "compare", "run_study"),
     "emissions.calibration": ("VehicleFit",),
     "emissions.vehicles": ("Vehicle",),
     "errors": ("CosimError", "InputError", "SumoError"),
+    "impacts.comparison": ("Comparison",),
     "runs.folder": ("Run", "open_run"),
     "runs.macro_prediction": ("MacroPrediction",),
     "runs.tracing": ("Trace", "fit_vehicle", "trace"),
     "runs.vehicle_files": ("load_vehicle", "save_vehicle"),
     "samples": ("Samples", "VehicleType"),
+    "study.results": ("Study",),
+    "traffic.policies": ("PolicyStep",),
 }
 
 

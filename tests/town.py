@@ -1,13 +1,17 @@
 """Small SUMO scenarios, and what bare SUMO says of them."""
 
+import contextlib
 import os
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 from itertools import product
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 from cosim.samples import EXHAUST_QUANTITIES, POLLUTANTS
@@ -111,3 +115,19 @@ def refusal(done):
     assert "Traceback" not in done.stderr
     assert done.stdout == ""
     return done.stderr
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        return taken.getsockname()[1]
+
+
+def wait_for(condition):
+    """Its first true value. The deadline only keeps a broken test from hanging."""
+    deadline = time.monotonic() + 90
+    while True:
+        with contextlib.suppress(OSError, psutil.Error):
+            if found := condition():
+                return found
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

@@ -38,6 +38,8 @@ def disperse(run: Run | str | Path, *, report: bool = True, **settings: Any) -> 
     """
     opened, checked = as_run(run), validate(AirSettings, settings, "The air settings")
     summary = store(opened, "air", lambda folder: write_air(opened, checked, folder))
+    if (opened.path / "exposure").exists():
+        summary["warnings"].append("The run's exposure is still that of its earlier maps. Assess it again.")
     if report:
         write_report(opened)
     return summary

@@ -152,9 +152,11 @@ def predict_macro(
     """
     fitted = macro_files.read_fitted_model(Path(model))
     with tempfile.TemporaryDirectory() as scratch:
-        configuration = configure(load_scenario(scenario, {"begin": begin, "end": end}, sumo_args, {}), Path(scratch))
+        loaded = load_scenario(scenario, {"begin": begin, "end": end}, sumo_args, {})
+        configuration = configure(loaded, Path(scratch))
         network = read_network(configuration.files("net-file"))
         result = predict(fitted, configuration, network, [close] if isinstance(close, str) else close)
+    result.summary["warnings"] += ["The ODE does not see the scenario's policies."] * bool(loaded.policies)
     if figure is not None:
         from cosim.report import macro_figures
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from cosim.errors import InputError
 from cosim.files import unused_path, validate
@@ -15,6 +15,9 @@ from cosim.runs.folder import Run, as_run
 from cosim.runs.settings import DEMO, load_scenario
 from cosim.runs.simulation import simulate
 from cosim.samples import OwnModel
+
+if TYPE_CHECKING:
+    from cosim.traffic.policies import PolicyStep
 
 
 def run(
@@ -30,6 +33,7 @@ def run(
     sumo_args: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
     models: Mapping[str, OwnModel] | None = None,
+    policies: Mapping[str, Callable[[PolicyStep], object]] | None = None,
     macro: str | Path | None = None,
     progress: bool = False,
 ) -> Run:
@@ -45,6 +49,7 @@ def run(
         sumo_args: SUMO's own arguments. They override the scenario.
         settings: As in a scenario ``.toml``, nested or with dotted keys: ``{"patches.cell_m": 50}``.
         models: Your own exhaust models by name. Each takes `Samples` and returns rates: ``{"CO2": g_per_s}``.
+        policies: Your own by name. Each is called with a `PolicyStep` after every step, in SUMO's process.
         macro: A model from `fit_macro`. The run takes its zones, and the report shows its prediction.
         progress: Show a progress bar on stderr.
 
@@ -60,7 +65,7 @@ def run(
     zones = {} if macro is None else {"patches.zones": macro}
     flags = {"begin": begin, "end": end, "seed": seed}
     loaded = load_scenario(scenario, flags, sumo_args, {**(settings or {}), **zones})
-    loaded = replace(loaded, macro=None if macro is None else Path(macro))
+    loaded = replace(loaded, own_policies=policies or {}, macro=None if macro is None else Path(macro))
     folder = _new_folder(loaded.name) if output is None else Path(output)
     with progress_bar(progress) as on_progress:
         result = simulate(loaded, folder, backend or ("traci" if gui else "libsumo"), gui, models or {}, on_progress)

@@ -9,10 +9,9 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import air, export, macro, reevaluate, report, run, setback, trace
+from cosim.cli import air, compare, export, exposure, macro, reevaluate, report, run, setback, study, trace
+from cosim.cli.printing import EXIT_BAD_INPUT
 from cosim.errors import CosimError
-
-EXIT_BAD_INPUT = 2
 
 app = typer.Typer(
     add_completion=False,
@@ -28,6 +27,9 @@ app.command("trace")(trace.command)
 app.command("air")(air.command)
 app.command("setback")(setback.command)
 app.command("export")(export.command)
+app.command("exposure")(exposure.command)
+app.command("compare")(compare.command)
+app.command("study")(study.command)
 app.add_typer(macro.app, name="macro")
 
 

@@ -8,9 +8,7 @@ import typer
 
 import cosim
 from cosim.cli.options import Begin, End, Json, NoReport, Output, Scenario, Set, parse_pairs
-from cosim.cli.printing import print_run
-
-EXIT_INTERRUPTED = 130
+from cosim.cli.printing import EXIT_INTERRUPTED, print_run
 
 
 def command(

@@ -18,7 +18,7 @@ from cosim.air.maps import Mapper
 from cosim.emissions.wear import SIZE_FRACTIONS, SOURCES
 from cosim.errors import InputError
 from cosim.impacts.air_files import AIR_POLLUTANTS, read_canyons, read_receptors
-from cosim.impacts.air_points import Points
+from cosim.impacts.air_points import EMITTED, Points
 from cosim.impacts.conditions import AirSettings, Conditions
 from cosim.runs.folder import Run
 from cosim.runs.table_writer import TableWriter, text
@@ -27,7 +27,6 @@ from cosim.traffic.network import Network, network_of
 
 MARGIN_M = 300.0
 MAX_CELLS, MAX_CELL_INTERVALS = 4_000_000, 100_000_000
-EMITTED = (*(f"{source}_PM10_g" for source in SOURCES), "exhaust_PM_g", "NOx_g", "CO_g")
 
 
 @dataclass(frozen=True)
@@ -74,11 +73,11 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
     spans = list(zip(borders_s[:-1].tolist(), borders_s[1:].tolist(), strict=True))
     backgrounds = [conditions.background_ug_m3(*span) for span in spans]
     network = network_of(run.network, run.manifest)
-    points = _points(run, network, grid, settings)
+    points = points_for(run, network, grid, settings)
     if settings.model == "cone":
         fields = _cones(run, grid, spans, settings, points)
     else:
-        fields = _plumes(run, network, grid, spans, conditions, points)
+        fields = _plumes(run, grid, spans, conditions, points)
 
     places = {"maps": dict(zip(("x_m", "y_m"), grid.centres_m().T, strict=True))}
     if points:
@@ -89,7 +88,7 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
     totals: dict[str, dict[str, list[Floats]]] = {name: {} for name in places}
     for (begin_s, end_s), background, found in zip(spans, backgrounds, fields, strict=True):
         for name, ug_m3 in zip(places, found, strict=False):
-            columns = _columns(settings.emission_factor * ug_m3, background)
+            columns = columns_of(settings.emission_factor * ug_m3, background)
             times = {"begin_s": np.full(ug_m3.shape[1], begin_s), "end_s": np.full(ug_m3.shape[1], end_s)}
             writers[name].write(places[name] | times | columns)
             for pollutant in (p for p in AIR_POLLUTANTS if f"{p}_ug_m3" in columns):
@@ -97,6 +96,9 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
     for writer in writers.values():
         writer.close()
 
+    on_roads = np.unique(
+        grid.cell_at(*network.midpoints_m()[network.edges["is_road"] | (not network.edges["is_road"].any())].T)
+    )
     weights = np.diff(borders_s) / np.ptp(borders_s)
     series = {name: {pollutant: np.array(rows) for pollutant, rows in by.items()} for name, by in totals.items()}
     means = {name: {pollutant: weights @ values for pollutant, values in by.items()} for name, by in series.items()}
@@ -107,6 +109,7 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
         "grid": vars(grid),
         "background_ug_m3": {name: weights @ [levels[name] for levels in backgrounds] for name in backgrounds[0]},
         "highest_mean_ug_m3": {pollutant: float(mean.max()) for pollutant, mean in means["maps"].items()},
+        "road_mean_ug_m3": {pollutant: float(mean[on_roads].mean()) for pollutant, mean in means["maps"].items()},
         "receptors_ug_m3": [
             {"name": name, **{pollutant: float(mean[row]) for pollutant, mean in means["receptors"].items()}}
             for row, name in enumerate(points.table["name"] if points else [])
@@ -137,7 +140,7 @@ def _check(run: Run, grid: Grid, borders_s: Floats, settings: AirSettings) -> No
         )
 
 
-def _points(run: Run, network: Network, grid: Grid, settings: AirSettings) -> Points | None:
+def points_for(run: Run, network: Network, grid: Grid, settings: AirSettings) -> Points | None:
     if not settings.receptors and not settings.canyons:
         return None
     receptors = pd.DataFrame({"name": pd.Series(dtype=str), "x_m": [], "y_m": [], "z_m": []})
@@ -158,7 +161,6 @@ def _points(run: Run, network: Network, grid: Grid, settings: AirSettings) -> Po
 
 def _plumes(
     run: Run,
-    network: Network,
     grid: Grid,
     spans: list[tuple[float, float]],
     conditions: Conditions,
@@ -169,7 +171,6 @@ def _plumes(
     mapper = Mapper(grid.columns, grid.rows, grid.cell_m)
     kernel = lru_cache(maxsize=4)(mapper.kernel)
     patches = run._table("patches", columns=["x_m", "y_m", "begin_s", *EMITTED])
-    edge_rows = pd.Index(network.edges["edge_id"])
     in_canyon = _canyon_cells(grid, points) if points else []
     for (begin_s, end_s), weathers in zip(spans, hours, strict=True):
         rows = patches[np.isclose(patches["begin_s"], begin_s, rtol=0, atol=1e-4)]
@@ -182,13 +183,7 @@ def _plumes(
         if points is None:
             yield [on_map]
             continue
-        edges = run.edges[np.isclose(run.edges["begin_s"], begin_s, rtol=0, atol=1e-4)].set_index("edge_id")
-        rates = edges[[*EMITTED, "distance_m", "en_route_s"]].reindex(edge_rows, fill_value=0).to_numpy().T / (
-            end_s - begin_s
-        )
-        at_points = np.sum(
-            [share * points.concentrations_ug_m3(w, rates[:-2], *rates[-2:]) for w, share in weathers], axis=0
-        )
+        at_points = points.during(begin_s, end_s, weathers)
         for cells, pavements in in_canyon:
             on_map[:, cells] = at_points[:, pavements].mean(axis=1, keepdims=True)
         yield [on_map, at_points]
@@ -225,7 +220,7 @@ def _cones(
         yield [on_map, on_map[:, grid.cell_at(*points.table[["x_m", "y_m"]].to_numpy(float).T)]] if points else [on_map]
 
 
-def _columns(ug_m3: Floats, background: Mapping[str, float]) -> dict[str, Any]:
+def columns_of(ug_m3: Floats, background: Mapping[str, float]) -> dict[str, Any]:
     """The cone model gives only the first three of EMITTED, and so only PM10."""
     wear = dict(zip(SOURCES, ug_m3, strict=False))
     parts: dict[str, dict[str, Floats]] = {"PM10": wear}

@@ -9,11 +9,13 @@ import shapely
 from cosim.air import canyon
 from cosim.air.lines import UG_PER_G, Paths, Roads
 from cosim.air.weather import Weather
+from cosim.emissions.wear import SOURCES
 from cosim.errors import InputError
 from cosim.runs.folder import Run
 from cosim.samples import Floats, Ints
 from cosim.traffic.network import LANE_WIDTH_M, Network
 
+EMITTED = (*(f"{source}_PM10_g" for source in SOURCES), "exhaust_PM_g", "NOx_g", "CO_g")
 MAX_PAIRS = 1e10  # of receptors, roads and hours of weather
 _PAIRS_AT_ONCE = 20_000
 _HEAVY = ("truck", "bus", "rail")
@@ -46,6 +48,7 @@ class Points:
     """The user's receptors, and the two pavements at the middle of each street canyon."""
 
     def __init__(self, run: Run, network: Network, receptors: pd.DataFrame, canyons: pd.DataFrame) -> None:
+        self._edges, self._edge_ids = run.edges, pd.Index(network.edges["edge_id"])
         self._street = network.streets()
         self._edge_m = network.edges["length_m"].to_numpy()
         self._canyons = canyons.assign(street=self._street[canyons["edge"]]).drop_duplicates("street")
@@ -96,7 +99,16 @@ class Points:
             side[within] = np.where(shapely.intersects(line.buffer(width_m, single_sided=True), points[within]), 1, -1)
         return receptors.assign(canyon=inside, side=side)
 
-    def concentrations_ug_m3(self, weather: Weather, g_s: Floats, metres_s: Floats, vehicles: Floats) -> Floats:
+    def during(self, begin_s: float, end_s: float, weathers: list[tuple[Weather, float]]) -> Floats:
+        """The µg/m³ of EMITTED at each point, in one of the run's intervals."""
+        edges = self._edges[np.isclose(self._edges["begin_s"], begin_s, rtol=0, atol=1e-4)].set_index("edge_id")
+        amounts = edges[[*EMITTED, "distance_m", "en_route_s"]].reindex(self._edge_ids, fill_value=0)
+        rates = amounts.to_numpy().T / (end_s - begin_s)
+        return np.asarray(
+            sum(share * self._in_weather(weather, rates[:-2], *rates[-2:]) for weather, share in weathers)
+        )
+
+    def _in_weather(self, weather: Weather, g_s: Floats, metres_s: Floats, vehicles: Floats) -> Floats:
         """By source and point, from each edge's emissions (by source), distance driven and vehicles present."""
         found = self._influence_s_m2(weather) @ (g_s.T[self._edge_of_road] * self._per_m[:, None])
         if len(self._inside):

@@ -90,9 +90,7 @@ class Conditions:
             self._hours = Timeline.of(table, settings.date, settings.day_first)
         if settings.background:
             table, self._levels = read_concentrations(settings.background)
-            date = settings.date
-            if date is None and self._hours and self._hours.midnight_s:  # both files must mean the same day
-                date = datetime.datetime.fromtimestamp(self._hours.midnight_s, datetime.UTC).date()
+            date = settings.date or (self._hours.date if self._hours else None)  # both files must mean the same day
             self._background = Timeline.of(table, date, settings.day_first)
 
     def weather(self, begin_s: float, end_s: float) -> list[tuple[Weather, float]]:
@@ -116,11 +114,7 @@ class Conditions:
         if settings.model == "cone":
             return f"TRAPSim's cones of {settings.cone_angle_deg:g}°, which know no weather"
         if settings.weather:
-            day = (
-                self._hours
-                and self._hours.midnight_s
-                and datetime.datetime.fromtimestamp(self._hours.midnight_s, datetime.UTC)
-            )
+            day = self._hours and self._hours.date
             return f"the weather of {settings.weather.name}" + (f" on {day:%Y-%m-%d}" if day else "")
         wind = settings.wind(settings.wind_from_deg)
         return (

@@ -57,6 +57,10 @@ class Timeline:
     def end_s(self) -> float:
         return float(self.begin_s[-1] + self.step_s)
 
+    @property
+    def date(self) -> datetime.date | None:
+        return datetime.datetime.fromtimestamp(self.midnight_s, datetime.UTC).date() if self.midnight_s else None
+
     def rows_at(self, time_s: Floats) -> Ints:
         """-1 where the file has none."""
         before = np.searchsorted(self.begin_s, time_s, side="right") - 1

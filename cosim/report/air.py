@@ -17,12 +17,10 @@ from shapely.geometry.polygon import orient
 from cosim.impacts.export import over_whole_run
 from cosim.report.figures import BLUE, GREEN, RED, Picture, house_style, panels, picture
 from cosim.report.impact_tables import limits_table, receptors_table, setback_table
+from cosim.report.layout import Parts
 from cosim.report.maps import HEAT, Streets
 from cosim.report.numbers import portion, significant
-from cosim.report.tables import Table
 from cosim.runs.folder import Run
-
-Parts = list[str | Table | Picture]
 
 
 def air_parts(run: Run, streets: Streets, summary: Mapping[str, Any]) -> Parts:

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cosim.report.figures import COLOURS, WIDTH_IN, Picture, panels, picture
 from cosim.runs.folder import Run
-from cosim.samples import Floats
+from cosim.samples import Bools, Floats
 
 _DECADES_SHOWN = 3
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
@@ -42,6 +42,14 @@ class Streets:
         axes.set(xlim=(self.low_km[0], self.high_km[0]), ylim=(self.low_km[1], self.high_km[1]), aspect="equal")
         axes.set(xlabel="east (km)", ylabel="north (km)")
 
+    def outline(self, axes: Axes, chosen: Bools) -> None:
+        """A dashed line around some of the streets."""
+        import shapely
+
+        points_km = np.vstack([line for line, inside in zip(self.lines_km, chosen, strict=True) if inside])
+        hull = shapely.MultiPoint(points_km).convex_hull.buffer(0.01)
+        axes.plot(*shapely.get_coordinates(hull).T, "k--", linewidth=0.9, zorder=3)
+
 
 def patch_maps(run: Run, streets: Streets) -> list[Picture]:
     cell_m = run.manifest["settings"]["patches"]["cell_m"]
@@ -63,16 +71,8 @@ def _patch_map(streets: Streets, centres_m: Floats, amounts: Floats, cell_m: flo
     streets.draw(axes)
     order = np.argsort(amounts)[(amounts <= 0).sum() :]  # the largest are drawn last, on top
     highest = amounts.max()
-    cells = PolyCollection(
-        list((centres_m[order, None] + cell_m * _CORNERS) / 1000),
-        array=amounts[order],
-        cmap=HEAT,
-        norm=LogNorm(np.clip(np.quantile(amounts[order], 0.05), highest / 10**_DECADES_SHOWN, highest / 10), highest),
-        edgecolors="face",
-        linewidths=0.2,
-        zorder=2,
-    )
-    axes.add_collection(cells)
+    lowest = np.clip(np.quantile(amounts[order], 0.05), highest / 10**_DECADES_SHOWN, highest / 10)
+    cells = draw_cells(axes, centres_m[order], amounts[order], cell_m, HEAT, LogNorm(lowest, highest))
     axes.set_title(title)
     bar = figure.colorbar(
         cells, ax=axes, label=f"{unit} in each {cell_m:g} m cell", extend="min", shrink=0.75, aspect=30
@@ -83,6 +83,17 @@ def _patch_map(streets: Streets, centres_m: Floats, amounts: Floats, cell_m: flo
         minor_formatter=NullFormatter(),
     )
     return picture(figure, f"{title} over the whole run, on a logarithmic scale. Grey streets have none.")
+
+
+def draw_cells(
+    axes: Axes, centres_m: Floats, values: Floats, cell_m: float, colours: str | Colormap, norm: Normalize
+) -> PolyCollection:
+    corners_km = list((centres_m[:, None] + cell_m * _CORNERS) / 1000)
+    cells = PolyCollection(
+        corners_km, array=values, cmap=colours, norm=norm, edgecolors="face", linewidths=0.2, zorder=2
+    )
+    axes.add_collection(cells, autolim=False)
+    return cells
 
 
 def draw_zones(axes: Axes, streets: Streets) -> None:

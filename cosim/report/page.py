@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from cosim.files import write_whole
 from cosim.impacts.stored import stored_summary
 from cosim.report import charts, second_opinion, tables
 from cosim.report.air import air_parts, setback_parts
-from cosim.report.figures import Picture, house_style
+from cosim.report.exposure import exposure_parts, policy_table
+from cosim.report.figures import house_style
+from cosim.report.layout import Chapter, write_html
 from cosim.report.maps import Streets, patch_maps
-from cosim.report.numbers import clock, mass, significant
+from cosim.report.numbers import mass, significant
 from cosim.report.parity import parity_plots
-from cosim.report.tables import Table
 from cosim.report.verdicts import verdicts
 from cosim.runs.folder import Run
 
@@ -33,20 +30,17 @@ _ODE_BASIS = {
 }
 
 
-@dataclass(frozen=True)
-class Chapter:
-    title: str
-    parts: Sequence[str | Table | Picture]
-
-
 def write_page(run: Run) -> Path:
-    templates = Environment(loader=PackageLoader("cosim.report"), autoescape=True, undefined=StrictUndefined)
-    templates.filters["clock"] = clock
     with house_style():
-        page = templates.get_template("run.html").render(
-            run=run, headlines=_headlines(run), verdicts=verdicts(run), chapters=list(_chapters(run))
-        )
-    write_whole(path := run.path / "report.html", page)
+        chapters = list(_chapters(run))
+    write_html(
+        path := run.path / "report.html",
+        "run.html",
+        chapters,
+        run=run,
+        headlines=_headlines(run),
+        verdicts=verdicts(run),
+    )
     return path
 
 
@@ -67,6 +61,8 @@ def _chapters(run: Run) -> Iterator[Chapter]:
         return
     streets = Streets(run)
     yield Chapter("Totals", [tables.totals_table(summary), tables.wear_table(summary), tables.classes_table(run)])
+    if run.manifest["policies"]:
+        yield Chapter("Policies", [policy_table(run)])
     yield Chapter("Where", patch_maps(run, streets))
     if run._has("macro"):
         yield Chapter("When", [charts.time_series(run), tables.models_table(summary)])
@@ -74,6 +70,8 @@ def _chapters(run: Run) -> Iterator[Chapter]:
         yield Chapter("In the air", air_parts(run, streets, air))
     if setback := stored_summary(run, "setback"):
         yield Chapter("Setbacks", setback_parts(run, setback))
+    if exposure := stored_summary(run, "exposure"):
+        yield Chapter("Exposure", exposure_parts(run, exposure))
     if "ledger" in summary:
         yield Chapter(
             "Against SUMO",

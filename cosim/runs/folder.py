@@ -150,6 +150,16 @@ class Run:
         """Likewise, by receptor and interval."""
         return self._table("air/receptors")
 
+    @property
+    def people(self) -> pd.DataFrame:
+        """What each person breathed, once `cosim.assess_exposure` has followed them."""
+        return self._table("exposure/people")
+
+    @property
+    def risk(self) -> pd.DataFrame:
+        """Likewise, the share at risk by group and hour."""
+        return self._table("exposure/risk")
+
     def trajectories(self, begin_s: float = -float("inf"), end_s: float = float("inf")) -> pd.DataFrame:
         """Every sample from ``begin_s`` up to ``end_s``, ordered by time. A million rows take about 70 MB."""
         import pandas as pd

@@ -28,7 +28,9 @@ def fleet_notices(run: Run) -> list[str]:
         notices.append(
             f"SUMO teleported vehicles {teleports:,} times. What they skipped has no distance and no emissions."
         )
-    if unfinished := int(vehicles["arrival_s"].isna().sum()):
+    if dropped := int(vehicles["dropped"].sum()):
+        notices.append(f"Policies dropped {dropped:,} trips. What those people did instead is not counted.")
+    if unfinished := int(vehicles["arrival_s"].isna().sum()) - dropped:
         notices.append(f"{unfinished:,} vehicles had not arrived at the end. Their trips count as far as they got.")
     uncovered = vehicles["category"][vehicles["category"].isin(["rail", "bicycle", "other"])].value_counts()
     if len(uncovered):

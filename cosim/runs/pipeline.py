@@ -22,7 +22,7 @@ from cosim.runs.zoning import zoned
 from cosim.samples import OwnModel, Samples
 from cosim.traffic.configuration import Configuration
 from cosim.traffic.network import Network
-from cosim.traffic.protocol import Finished, Spooled, Started
+from cosim.traffic.protocol import PERSON_COLUMNS, Finished, Spooled, Started
 from cosim.traffic.spool import edge_rows, take_batch
 
 
@@ -53,6 +53,7 @@ class Pipeline:
         self._trajectories = (
             TableWriter(folder / "trajectories.parquet", least_rows=1) if settings.trajectories else None
         )
+        self._persons = TableWriter(folder / "persons.parquet")
         self._reconciliation = None
         if self._evaluation.main_model == "polynomial":
             self._reconciliation = Reconciliation(folder, configuration, started.step_s)
@@ -63,6 +64,8 @@ class Pipeline:
 
     def add(self, spooled: Spooled) -> None:
         self._trips.hear(spooled.news)
+        if persons := spooled.news.persons:
+            self._persons.write(dict(zip(PERSON_COLUMNS, zip(*persons, strict=True), strict=True)))
         if batch := take_batch(spooled.path, self._started.step_s, self._trips.types, self._edge_ids):
             self._trips.add(batch.samples)
             self._evaluation.survey(batch.samples)
@@ -79,6 +82,7 @@ class Pipeline:
         if self._trajectories:
             self._trajectories.write(stored_columns(Samples.of([])))
             self._trajectories.close()
+        self._persons.close()
         unfinished = np.array(list(finished.unfinished), dtype=np.intp)
         self._trips.last_edge[unfinished] = edge_rows(
             text([edge for edge, _ in finished.unfinished.values()]), self._edge_ids

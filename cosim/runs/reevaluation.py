@@ -64,6 +64,8 @@ def reevaluate(
         vehicles = vehicles_table(trips, types, inventory.close(source.manifest["end_s"], len(trips)))
         if settings.trajectories:
             _link_or_copy(source.path / "trajectories.parquet", folder / "trajectories.parquet")
+        if source._has("persons"):
+            _link_or_copy(source.path / "persons.parquet", folder / "persons.parquet")
         manifest = source.manifest | stamp() | {"settings": settings.model_dump(mode="json")}
         manifest["reevaluations"] = [
             *source.manifest.get("reevaluations", []),

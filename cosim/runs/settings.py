@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -13,8 +13,10 @@ from cosim.emissions.wear import Edition
 from cosim.errors import InputError
 from cosim.files import Section, merged, nested, read_toml, validate
 from cosim.runs.vehicle_files import vehicle_changes
+from cosim.traffic.policy_settings import Policy
 
 DEMO = "demo"
+_PATH_KEYS = ("zones", "file", "weather", "background", "receptors", "canyons", "stations", "monitor")
 MAX_ZONES = 30
 ModelName = Literal["polynomial", "physical", "average_speed", "published"]
 MODEL_NAMES = get_args(ModelName)
@@ -71,7 +73,9 @@ class ScenarioFile(Settings):
     begin: float | None = None
     end: float | None = None
     seed: int | None = None
+    scale: float | None = Field(default=None, gt=0)
     sumo_args: tuple[str, ...] = ()
+    policies: dict[str, Policy] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class Scenario:
     flags: Mapping[str, object]  # SUMO options; None leaves the scenario's own
     sumo_args: tuple[str, ...]
     settings: Settings
+    policies: Mapping[str, Policy]
+    own_policies: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     macro: Path | None = None
 
 
@@ -91,36 +97,53 @@ def load_scenario(
     """A name, a .sumocfg or a scenario .toml. The other arguments override what a .toml says."""
     if isinstance(sumo_args, str):
         raise InputError(f"sumo_args must be a list of arguments, such as {sumo_args.split()}.")
-    path = Path(source)
-    if path.suffix.lower() == ".toml":
-        described = validate(ScenarioFile, _with_files(read_toml(path), path.parent, path), path)
-        folder = path.parent
-    else:
-        described, folder = ScenarioFile(scenario=str(source)), Path()
-    sumocfg = None if described.scenario == DEMO else folder / described.scenario
+    given = {name: value for name, value in flags.items() if value is not None}
+    values = merged(read_scenario(source, Path()), with_files(nested(settings), Path(), "Settings")) | given
+    scenario = scenario_of(validate(ScenarioFile, values, "Settings"), Path(source).stem)
+    return replace(scenario, sumo_args=(*scenario.sumo_args, *map(str, sumo_args)))
+
+
+def read_scenario(source: str | Path, folder: Path) -> dict[str, Any]:
+    """The keys of a scenario file, with every path whole."""
+    values: dict[str, Any] = {"scenario": str(source)}
+    if (path := folder / source).suffix.lower() == ".toml":
+        validate(ScenarioFile, values := with_files(read_toml(path), folder := path.parent, path), path)
+    return (
+        values if values["scenario"] == DEMO else values | {"scenario": str((folder / values["scenario"]).absolute())}
+    )
+
+
+def scenario_of(described: ScenarioFile, name: str) -> Scenario:
+    sumocfg = None if described.scenario == DEMO else Path(described.scenario)
     if sumocfg is not None and not sumocfg.is_file():
         cause = "is a folder" if sumocfg.is_dir() else "does not exist"
         raise InputError(f"The scenario {sumocfg} {cause}. Give a .sumocfg, a scenario .toml or the name {DEMO!r}.")
     return Scenario(
-        name=path.stem,
+        name=name,
         sumocfg=sumocfg,
         description=described.description,
-        flags={name: getattr(described, name) if value is None else value for name, value in flags.items()},
-        sumo_args=(*described.sumo_args, *map(str, sumo_args)),
-        settings=overridden(described.model_dump(include=set(Settings.model_fields), exclude_unset=True), settings),
+        flags=described.model_dump(include={"begin", "end", "seed", "scale"}),
+        sumo_args=described.sumo_args,
+        settings=Settings(**described.model_dump(include=set(Settings.model_fields))),
+        policies=described.policies,
     )
 
 
 def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
     """``changes`` is nested as the TOML is, or has dotted keys such as ``patches.cell_m``."""
-    return validate(Settings, merged(base, _with_files(nested(changes), Path(), "Settings")), "Settings")
+    return validate(Settings, merged(base, with_files(nested(changes), Path(), "Settings")), "Settings")
 
 
-def _with_files(values: dict[str, Any], folder: Path, source: object) -> dict[str, Any]:
-    """Start paths at ``folder``, and spell out vehicles, so that a run's manifest stands on its own."""
-    if isinstance(patches := values.get("patches"), Mapping) and isinstance(zones := patches.get("zones"), str | Path):
-        values = values | {"patches": {**patches, "zones": str((folder / zones).resolve())}}
-    if not isinstance(vehicles := values.get("vehicles"), Mapping):
-        return values
-    spelled = {name: vehicle_changes(given, folder, f"{source}: vehicles.{name}") for name, given in vehicles.items()}
-    return values | {"vehicles": spelled}
+def with_files(values: Mapping[str, Any], folder: Path, source: object) -> dict[str, Any]:
+    """Start paths at ``folder``, and spell out vehicles, so that the values stand on their own."""
+    whole = dict(values)
+    for key, value in values.items():
+        if key == "vehicles" and isinstance(value, Mapping):
+            whole[key] = {
+                name: vehicle_changes(given, folder, f"{source}: vehicles.{name}") for name, given in value.items()
+            }
+        elif isinstance(value, Mapping) and key not in ("factors", "slurm"):
+            whole[key] = with_files(value, folder, source)
+        elif key in _PATH_KEYS and isinstance(value, str | Path):
+            whole[key] = str((folder / value).resolve())
+    return whole

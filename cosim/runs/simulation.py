@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from cosim.errors import SumoError
+from cosim.errors import InputError, SumoError
 from cosim.runs.folder import Run, claimed
 from cosim.runs.provenance import input_hashes, stamp
 from cosim.runs.settings import Scenario
@@ -39,7 +41,11 @@ def simulate(
     with claimed(folder):
         merged = configure(scenario, folder)
         configuration = instrument(merged, gui, scenario.settings.sumo_totals)
-        with Simulation(configuration, backend, gui, BATCH_SAMPLES) as simulation, _stopped_by_signals(simulation):
+        policies, declared = _policies(scenario, merged)
+        with (
+            Simulation(configuration, backend, gui, BATCH_SAMPLES, policies) as simulation,
+            _stopped_by_signals(simulation),
+        ):
             # Only now, so that pandas loads while SUMO reads its network.
             from cosim.runs.macro_prediction import macro_step
             from cosim.runs.pipeline import Pipeline
@@ -82,7 +88,13 @@ def simulate(
             outcome = {
                 "complete": status == "complete",
                 "status": status,
-                "traffic_warnings": _warnings(finished, merged),
+                "never_departed": finished.never_departed,
+                "policies": {
+                    name: found | {"outcome": finished.policy_outcomes.get(name, {})}
+                    for name, found in declared.items()
+                },
+                "own_policies": list(scenario.own_policies),
+                "traffic_warnings": _warnings(finished, merged) + _idle_policies(scenario, finished),
             }
             run = pipeline.close(finished, outcome | manifest)
         if finished.error:
@@ -91,6 +103,44 @@ def simulate(
                 f"The run up to {finished.time_s:g} s is in {folder}, marked incomplete. See {simulation.log}."
             )
         return run
+
+
+def _policies(scenario: Scenario, configuration: Configuration) -> tuple[bytes | None, dict[str, dict[str, Any]]]:
+    """For the process that steps SUMO, and for the manifest."""
+    if not scenario.policies and not scenario.own_policies:
+        return None, {}
+    import cloudpickle
+
+    from cosim.traffic.network import read_network
+    from cosim.traffic.policies import Policies, place
+
+    if configuration.is_set("mesosim") and any(policy.threshold for policy in scenario.policies.values()):
+        raise InputError("A threshold needs accelerations, which a mesoscopic run does not have.")
+    network = read_network(configuration.files("net-file"))
+    placed = {name: place(policy, network) for name, policy in scenario.policies.items()}
+    try:
+        packed = cloudpickle.dumps(Policies(placed, scenario.own_policies, configuration.seed or 0))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"A policy runs in SUMO's process, and cannot be sent there: {error}. Let it open files itself."
+        ) from error
+    return packed, {
+        name: found.policy.model_dump(mode="json") | {"edge_ids": found.edge_ids} for name, found in placed.items()
+    }
+
+
+def _idle_policies(scenario: Scenario, finished: Finished) -> list[str]:
+    warnings = []
+    for name, outcome in finished.policy_outcomes.items():
+        if not outcome["on_s"]:
+            warnings.append(f"The policy {name!r} was never in force. Check its times and its threshold.")
+        elif scenario.policies[name].banned and scenario.policies[name].share and not outcome["concerned"]:
+            warnings.append(
+                f"No vehicle matched what the policy {name!r} bans. Patterns need their *, as in '*Euro-4'."
+            )
+    if scenario.macro and (scenario.policies or scenario.own_policies):
+        warnings.append("The ODE's prediction knows nothing of the policies.")
+    return warnings
 
 
 def _warnings(finished: Finished, scenario: Configuration) -> list[str]:

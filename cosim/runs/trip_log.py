@@ -15,7 +15,7 @@ from cosim.traffic.protocol import News
 
 TRIP_COLUMNS = [
     "vehicle_id", "type_index", "type_replaced", "depart_s", "arrival_s", "origin_edge", "destination_edge",
-    "teleports", "to_go_m",
+    "teleports", "dropped", "to_go_m",
 ]  # fmt: skip
 
 
@@ -27,6 +27,7 @@ class TripLog:
         self.last_edge = PerVehicle()
         self._depart_s, self._first_edge, self._first_type = (PerVehicle(fill=np.nan) for _ in range(3))
         self._arrival_s = PerVehicle(fill=np.nan)
+        self._dropped: list[int] = []
         self._teleports: list[int] = []
 
     def hear(self, news: News) -> None:
@@ -36,6 +37,7 @@ class TripLog:
         self._teleports += news.teleports
         arrived = [vehicle for vehicle, _ in news.arrivals]
         self._arrival_s[np.array(arrived, dtype=np.intp)] = [time_s for _, time_s in news.arrivals]
+        self._dropped += [vehicle for vehicle, time_s in news.arrivals if np.isnan(time_s)]
         self.under_way.difference_update(arrived)
 
     def add(self, samples: Samples) -> None:
@@ -60,6 +62,7 @@ class TripLog:
                 "origin_edge": edge_ids.array.take(first_edge),
                 "destination_edge": edge_ids.array.take(self.last_edge[rows].astype(np.intp)),
                 "teleports": np.bincount(np.array(self._teleports, dtype=np.intp), minlength=len(rows)),
+                "dropped": np.isin(rows, self._dropped),
             }
         )
 

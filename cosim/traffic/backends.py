@@ -66,6 +66,9 @@ class Connection(Protocol):
     def watch(self, name: str) -> None:
         """Announce a vehicle that `read` will be asked for, from this step on."""
 
+    def remove(self, name: str) -> None:
+        """Take a watched vehicle off the road."""
+
     def rates(self, names: Sequence[str]) -> Floats:
         """SUMO's own emission rates, a row for each vehicle."""
 
@@ -93,6 +96,9 @@ class InProcess:
 
     def watch(self, name: str) -> None:
         pass
+
+    def remove(self, name: str) -> None:
+        self.api.vehicle.remove(name)
 
     def rates(self, names: Sequence[str]) -> Floats:
         return np.array([list(map(getattr(self._bare, f"vehicle_{getter}"), names)) for getter in _RATES]).T
@@ -167,6 +173,10 @@ class OverSocket:
         self._send(asked + bytes([len(self._variables)]) + self._variables)
         reply = self._receive()
         self._replies.append(reply._content[reply._pos :])
+
+    def remove(self, name: str) -> None:
+        self.api.vehicle.unsubscribe(name)
+        self.api.vehicle.remove(name)
 
     def rates(self, names: Sequence[str]) -> Floats:
         """All the questions in one message, since a round trip costs far more than an answer."""

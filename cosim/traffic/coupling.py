@@ -28,12 +28,14 @@ _THIRD_COORDINATE = re.compile(rb"""shape\s*=\s*["'](?:[^ ,"']++,[^ ,"']++ ++)*+
 class Simulation:
     """A context manager: when it is left, no SUMO process and no spooled file remains."""
 
-    def __init__(self, configuration: Configuration, backend: Backend, gui: bool, batch_samples: int) -> None:
+    def __init__(
+        self, configuration: Configuration, backend: Backend, gui: bool, batch_samples: int, policies: bytes | None
+    ) -> None:
         self.command = [binary("sumo-gui" if gui else "sumo"), "-c", str(configuration.path)]
         self.log = configuration.path.with_name("sumo.log")
         self.spool = configuration.path.with_name("spool")
         self._networks = configuration.files("net-file")
-        self._backend, self._batch_samples = backend, batch_samples
+        self._backend, self._batch_samples, self._policies = backend, batch_samples, policies
 
     def __enter__(self) -> Simulation:
         self.spool.mkdir()
@@ -50,16 +52,16 @@ class Simulation:
         assert self._process.stdin
         with contextlib.suppress(BrokenPipeError):  # it could not load SUMO; `messages` will say why
             flat = not any(map(_has_heights, self._networks))
-            os.write(
-                self._process.stdin.fileno(), pickle.dumps(Job(self.command, flat, self.spool, self._batch_samples))
-            )
+            pickle.dump(Job(self.command, flat, self.spool, self._batch_samples, self._policies), self._process.stdin)
+            self._process.stdin.flush()
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self._kill()
-        self._process.__exit__(kind, error, traceback)
+        with contextlib.suppress(BrokenPipeError):
+            self._process.__exit__(kind, error, traceback)
         shutil.rmtree(self.spool, ignore_errors=True)
 
     def stop(self) -> None:
@@ -95,6 +97,8 @@ class Simulation:
                     os.killpg(self._process.pid, signal.SIGKILL)
 
     def _explain(self, cause: str) -> str:
+        if cause.startswith("Your policy"):
+            return cause
         with self.log.open("rb") as log:
             log.seek(max(0, self.log.stat().st_size - _LOG_TAIL_BYTES))
             tail = log.read().decode(errors="replace")

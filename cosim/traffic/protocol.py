@@ -13,6 +13,8 @@ from cosim.samples import VehicleType
 Backend = Literal["libsumo", "traci"]
 # Bits of a sample's `state`.
 ENGINE_OFF, RESTING, PLACED = 1, 2, 4
+OFF_THE_NETWORK = -1e9  # SUMO's value for what it cannot give is −2³⁰
+PERSON_COLUMNS = ("person_id", "time_s", "step_s", "x_m", "y_m", "place")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Job:
     flat: bool  # the network has no heights, so slope need not be read
     spool: Path  # samples wait here on disk, so that SUMO never waits for the models
     batch_samples: int
+    policies: bytes | None  # pickled apart, so that a run without any never loads their code
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ class News:
 
     vehicle_ids: list[str] = field(default_factory=list)
     types: list[VehicleType] = field(default_factory=list)
-    arrivals: list[tuple[int, float]] = field(default_factory=list)  # vehicle, time
+    arrivals: list[tuple[int, float]] = field(default_factory=list)  # vehicle, time; NaN if it was dropped
+    persons: list[tuple[str, float, float, float, float, str]] = field(default_factory=list)  # PERSON_COLUMNS
     teleports: list[int] = field(default_factory=list)  # vehicle
 
 
@@ -61,6 +65,7 @@ class Finished:
     error: str | None = None
     unfinished: dict[int, tuple[str, float]] = field(default_factory=dict)  # vehicle: destination edge, metres to go
     never_departed: int = 0
+    policy_outcomes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 Columns = dict[str, NDArray[Any]]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import pickle
 from collections import defaultdict
 from typing import Any
 
@@ -11,16 +13,18 @@ from numpy.typing import NDArray
 from cosim.samples import Ints
 from cosim.traffic.backends import Connection, Events
 from cosim.traffic.engines import Engines
-from cosim.traffic.protocol import PLACED, Columns, News, Started
+from cosim.traffic.protocol import ENGINE_OFF, OFF_THE_NETWORK, PLACED, Columns, News, Started
 from cosim.traffic.roster import Roster
 
 # SUMO's own rates are read for every step at first, so that short runs are checked too, and then now and again.
 CHECK_FIRST_SAMPLES = 2000
 CHECK_EVERY_STEPS = 97  # a prime, out of step with signal cycles
+PERSONS_EVERY_S = 10.0
+_AT_AN_ACTIVITY = 1  # TraCI's STAGE_WAITING
 
 
 class Recorder:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, policies: bytes | None) -> None:
         self._connection = connection
         self._api = connection.api
         simulation = self._api.simulation
@@ -43,6 +47,12 @@ class Recorder:
         self._edge_ids: list[bytes] = []
         self._loaded = list(self._api.vehicle.getIDList())  # from a saved state
         self._admit(self._loaded)
+        self._person_steps = max(round(PERSONS_EVERY_S / self.started.step_s), 1)
+        self.authority = None
+        if policies:
+            from cosim.traffic.policies import Authority
+
+            self.authority = Authority(pickle.loads(policies), self._api, self._roster, self._drop, self.started.step_s)
 
     @property
     def vehicles(self) -> int:
@@ -50,10 +60,14 @@ class Recorder:
 
     def step(self, last: bool) -> None:
         """``last`` is the caller's wish to stop; `done` tells whether the scenario has ended."""
-        placed = self._follow(self._connection.step())
+        events = self._connection.step()
+        departed = self._follow(events)
         names = list(self._roster.number)
         vehicle = np.fromiter(self._roster.number.values(), np.int32, len(names))
-        states = self._states(vehicle, placed)
+        states = self._states(vehicle, [*departed, *events.teleported])
+        types = self._types_of(vehicle)
+        if self._steps % self._person_steps == 0:
+            self._note_persons()
         is_due = self._checked_samples < CHECK_FIRST_SAMPLES or self._steps % CHECK_EVERY_STEPS == 0
         if names and is_due and not self.started.mesoscopic:
             self._parts["checked_row"].append(self.buffered_samples + np.arange(len(names)))
@@ -62,12 +76,12 @@ class Recorder:
         next_s, end_s = round(self.started.begin_s + (self._steps + 1) * self.started.step_s, 3), self.started.end_s
         self.done = not self._api.simulation.getMinExpectedNumber() if end_s is None else next_s >= end_s
 
-        reading = self._connection.read(names, go_on=not (last or self.done))
+        reading = self._connection.read(names, go_on=not (last or self.done or self.authority))
         if names:
             for name, values in (
                 ("time_s", np.full(len(names), self.time_s)),
                 ("vehicle", vehicle),
-                ("type", self._types_of(vehicle)),
+                ("type", types),
                 ("speed_m_s", reading.speed_m_s),
                 ("acceleration_m_s2", reading.acceleration_m_s2),
                 ("slope_deg", reading.slope_deg),
@@ -77,6 +91,8 @@ class Recorder:
                 self._parts[name].append(values)
             self._edge_ids.append(reading.edge_ids)
             self.buffered_samples += len(names)
+        if self.authority and not self.done:
+            self.authority.act(self.time_s, departed, reading, types, states & ENGINE_OFF == 0)
         self._steps += 1
         self.time_s = next_s
 
@@ -100,7 +116,7 @@ class Recorder:
         return found
 
     def _follow(self, events: Events) -> list[str]:
-        """Bring the roster and the engines up to date; return the vehicles that were put on the road."""
+        """Bring the roster and the engines up to date; return the vehicles that are new."""
         roster = self._roster
         roster.news.teleports += [roster.number[name] for name in events.teleporting if name in roster.number]
         for name in events.arrived:
@@ -114,7 +130,22 @@ class Recorder:
         roster.follow_types()
         self._engines.update(departed, [*events.stopping, *self._loaded], list(events.leaving_stop))
         self._loaded = []
-        return [*departed, *events.teleported]
+        return sorted(departed)
+
+    def _drop(self, name: str) -> None:
+        if name in self._roster.number:
+            self._connection.remove(name)
+            self._roster.release(name, math.nan)
+
+    def _note_persons(self) -> None:
+        person, step_s = self._api.person, self._person_steps * self.started.step_s
+        for name in person.getIDList():
+            place = "vehicle" if person.getVehicle(name) else "outdoors"
+            if place == "outdoors" and not person.getSpeed(name) and person.getStage(name).type == _AT_AN_ACTIVITY:
+                place = "indoors"
+            x_m, y_m = person.getPosition(name)
+            if x_m > OFF_THE_NETWORK:
+                self._roster.news.persons.append((name, self.time_s, step_s, x_m, y_m, place))
 
     def _admit(self, names: list[str]) -> None:
         for name in names:

@@ -13,9 +13,7 @@ import pyarrow.compute as pc
 from cosim.errors import SumoError
 from cosim.samples import EXHAUST_QUANTITIES, Floats, Ints, Samples, VehicleType
 from cosim.traffic.emission_map import FROM_SUMO_UNITS
-from cosim.traffic.protocol import ENGINE_OFF, PLACED, RESTING, Columns
-
-_OFF_THE_NETWORK = -1e9  # SUMO's value for what it cannot give is −2³⁰
+from cosim.traffic.protocol import ENGINE_OFF, OFF_THE_NETWORK, PLACED, RESTING, Columns
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ def take_batch(path: Path, step_s: float, types: tuple[VehicleType, ...], edge_i
     """Read a spooled file and delete it. ``edge_ids`` are the network's."""
     columns: Columns = pickle.loads(path.read_bytes())
     path.unlink()
-    if "vehicle" not in columns or not len(visible := np.flatnonzero(columns["speed_m_s"] > _OFF_THE_NETWORK)):
+    if "vehicle" not in columns or not len(visible := np.flatnonzero(columns["speed_m_s"] > OFF_THE_NETWORK)):
         return None
     order = visible[np.argsort(columns["vehicle"][visible], kind="stable")]
     state = columns["state"][order]

@@ -22,7 +22,14 @@ from cosim.traffic.protocol import Finished, Job, Message, Progress, Spooled
 from cosim.traffic.recorder import Recorder
 
 _PROGRESS_EVERY_S = 0.2
-_TRACI_ERRORS = ("TraCIException", "FatalTraCIError", "ConnectionResetError", "BrokenPipeError")
+_TRACI_ERRORS = (
+    "TraCIException",
+    "FatalTraCIError",
+    "ConnectionResetError",
+    "BrokenPipeError",
+    "CosimError",
+    "SumoError",
+)
 
 
 def main() -> None:
@@ -30,7 +37,7 @@ def main() -> None:
     os.dup2(2, 1)  # what SUMO prints belongs in the log
     import_module(backend := sys.argv[1])  # while the run is still preparing the job
     job: Job = pickle.load(sys.stdin.buffer)
-    gc.disable()  # the loop makes millions of tuples, and no cycles
+    gc.set_threshold(100_000)  # the loop makes millions of tuples, and hardly any cycles
     stop = threading.Event()
 
     def send(message: Message) -> None:
@@ -60,7 +67,7 @@ def simulate(job: Job, backend: str, send: Callable[[Message], None], stop: thre
 
     try:
         connection = (InProcess if backend == "libsumo" else OverSocket)(job.command, job.flat)
-        recorder = Recorder(connection)
+        recorder = Recorder(connection, job.policies)
         send(recorder.started)
         report_at, last = 0.0, False
         while not (last or recorder.done):
@@ -76,6 +83,7 @@ def simulate(job: Job, backend: str, send: Callable[[Message], None], stop: thre
             interrupted=not recorder.done,
             unfinished=recorder.unfinished(),
             never_departed=len(connection.api.simulation.getPendingVehicles()),
+            policy_outcomes=recorder.authority.outcomes() if recorder.authority else {},
         )
         connection.close()
     except Exception as error:

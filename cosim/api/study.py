@@ -1,0 +1,96 @@
+"""Exposure, comparisons and studies."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cosim.api.air import disperse
+from cosim.api.runs import write_report
+from cosim.errors import InputError
+from cosim.exposure.settings import ExposureSettings
+from cosim.files import refuse_existing, validate
+from cosim.impacts.comparison import Comparison, compare_runs
+from cosim.impacts.exposure import write_exposure
+from cosim.impacts.stored import store, stored_summary
+from cosim.runs.folder import Run, as_run
+from cosim.study import execution, results
+from cosim.study.plan import find_study, read_study
+
+
+def assess_exposure(run: Run | str | Path, *, report: bool = True, **settings: Any) -> dict[str, Any]:
+    """Follow people through a run's air, store the result in the run, and return its summary.
+
+    The tables are then the run's ``people`` and ``risk``. A run without maps first gets those of the default weather.
+
+    Args:
+        run: A stored run.
+        report: Draw the run's report again.
+        settings: The keys of docs/exposure.md, such as ``background="station.csv"`` or ``awareness=True``.
+    """
+    opened, checked = as_run(run), validate(ExposureSettings, settings, "The exposure settings")
+    air = stored_summary(opened, "air") or disperse(opened, report=False)
+    summary = store(opened, "exposure", lambda folder: write_exposure(opened, air, checked, folder))
+    if report:
+        write_report(opened)
+    return summary
+
+
+def compare(
+    runs: Sequence[Run | str | Path], report: str | Path | None = None, *, zone: str | Path | None = None
+) -> Comparison:
+    """Set runs side by side. The first is the baseline.
+
+    Args:
+        runs: Two or more, in the same coordinates.
+        report: A new HTML file, for the tables and the difference maps.
+        zone: GeoJSON or SUMO polygons or TAZ. By default the zones of the runs' policies.
+    """
+    opened = [as_run(run) for run in runs]
+    comparison, zone_edges = compare_runs(opened, None if zone is None else Path(zone))
+    if report is not None:
+        from cosim.report.comparison import write_comparison
+
+        refuse_existing(Path(report))
+        write_comparison(Path(report), comparison, opened[0], zone_edges)
+    return comparison
+
+
+def run_study(
+    study: str | Path,
+    output: str | Path,
+    *,
+    replicates: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> results.Study:
+    """Make a study's runs, and write ``results.parquet`` and ``report.html``. A run that fails is listed, not raised.
+
+    Args:
+        study: A study file, or the name of one that ships with cosim.
+        output: A new or empty folder, or the study's own from before: finished runs are not repeated.
+        replicates: In place of the file's number.
+        workers: Runs at a time here, by default one for each core; or jobs on Slurm.
+        scheduler: The address of a Dask scheduler, or ``"slurm"``.
+        progress: Count the runs on stderr.
+    """
+    from cosim.report.study import write_study
+
+    if workers is not None and workers < 1:
+        raise InputError("A study needs at least one worker.")
+    path, folder = find_study(study), Path(output).resolve()
+    described, runs = read_study(path, replicates)
+
+    def count(ended: int, total: int) -> None:
+        if progress:
+            print(f"{ended:,} of {total:,} runs", file=sys.stderr)
+
+    with execution.executor(workers or os.cpu_count() or 1, scheduler, described.slurm) as pool:
+        results.claim(folder)
+        failed = execution.run_all(runs, folder, pool, count)
+    write_study(result := results.collect(path.stem, described, runs, failed, folder))
+    return result

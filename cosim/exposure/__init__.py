@@ -1,0 +1,1 @@
+"""What people breathe: pure functions of their tracks and the air."""

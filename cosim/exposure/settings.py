@@ -1,0 +1,50 @@
+"""Who is followed, and what is assumed of them. docs/exposure.md explains the keys."""
+
+from __future__ import annotations
+
+import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from cosim.files import Section
+
+Ratio = Annotated[float, Field(ge=0, le=2)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class ExposureSettings(Section):
+    pollutant: Literal["PM10", "PM2.5", "NOx", "NO2", "CO"] = "PM10"
+    background: Path | None = None
+    background_ug_m3: float | None = Field(default=None, ge=0)
+    date: datetime.date | None = None
+    day_first: bool | None = None
+    days: float | None = Field(default=None, ge=1, le=3660)
+    seed: int = Field(default=0, ge=0)
+
+    drivers: int | None = Field(default=None, ge=0)  # a sample of that many; by default all
+    commuters: int = Field(default=500, ge=0, le=200_000)
+    stations: Path | None = None
+    station_count: int = Field(default=4, ge=1, le=500)
+    longest_walk_m: Positive = 1000.0
+    walking_m_s: tuple[Positive, Positive] = (1.1, 1.5)
+    awareness: bool = False
+    return_after_min: int = Field(default=540, ge=1, le=1200)
+    weekend_trip_share: float = Field(default=0.5, ge=0, le=1)
+
+    outdoor_ratio: Ratio = 1.0
+    vehicle_ratio: Ratio = 0.7
+    indoor_ratio: tuple[Ratio, Ratio] = (0.2, 0.7)
+    resting_m3_h: Positive = 0.5
+    walking_m3_h: Positive = 1.4
+    threshold_ug_m3: Positive = 100.0
+    health_loss: float = Field(default=0.1, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> ExposureSettings:
+        if self.background and self.background_ug_m3 is not None:
+            raise ValueError("give a background file or a constant, not both")
+        if any(low > high for low, high in (self.walking_m_s, self.indoor_ratio)):
+            raise ValueError("a range runs from its lower end to its higher")
+        return self

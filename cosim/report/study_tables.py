@@ -1,0 +1,78 @@
+"""A study's figures as text, for the terminal and the report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from cosim.report.numbers import significant
+from cosim.report.tables import Table
+from cosim.study.results import Study
+
+_HEADLINES = (
+    *(
+        "co2_g",
+        "nox_g",
+        "pm10_g",
+        "wear_pm10_g",
+        "zone_wear_pm10_g",
+        "outside_wear_pm10_g",
+        "road_PM10_ug_m3",
+        "road_NO2_ug_m3",
+    ),
+    *(f"{group}_{name}" for group in ("commuters", "drivers") for name in ("dose_ug", "peak_at_risk")),
+    *("mean_trip_s", "dropped", "unfinished", "never_departed"),
+)
+_MOST_ROWS = 200
+
+
+def headline_outcomes(study: Study) -> list[str]:
+    return [name for name in _HEADLINES if name in study.results and study.results[name].fillna(0).any()]
+
+
+def point_labels(study: Study) -> pd.DataFrame:
+    """The factors' values at each point of the design."""
+    return study.results.drop_duplicates("point").set_index("point")[list(study.summary["study"]["factors"])]
+
+
+def effects_table(study: Study, outcomes: list[str]) -> Table:
+    points, effects = point_labels(study), study.effects.set_index(["point", "outcome"]).to_dict("index")
+    one_at_a_time = study.summary["study"]["design"] == "one_at_a_time"
+
+    def label(point: Any) -> str:
+        differing = [
+            name for name in points.columns if not one_at_a_time or points[name][point] != points[name].iloc[0]
+        ]
+        return ", ".join(f"{name} = {points[name][point]}" for name in differing) or "baseline"
+
+    def cell(found: Any) -> str:
+        if not found:
+            return "–"
+        return significant(found["mean"]) + (
+            "" if math.isnan(found["mean_ci95"]) else f" ± {significant(found['mean_ci95'], 2)}"
+        )
+
+    rows = [
+        [label(point), *(cell(effects.get((point, name))) for name in outcomes)] for point in points.index[:_MOST_ROWS]
+    ]
+    return Table(
+        "Means over the replicates, with 95 % confidence intervals. results.parquet has every run.",
+        ["", *outcomes],
+        rows,
+    )
+
+
+def calibration_sentence(calibration: Mapping[str, Any]) -> str:
+    chosen = {
+        **calibration["factors"],
+        **{name: significant(value, 3) for name, value in calibration["parameters"].items()},
+    }
+    score = calibration["prediction"]
+    r_squared = "" if score["r_squared"] is None else f" and R² {score['r_squared']:.2f}"
+    return (
+        f"Best on the earlier part: {', '.join(f'{k} = {v}' for k, v in chosen.items())}. On the held-out time MSE is "
+        f"{significant(score['mse'], 3)}{r_squared}."
+    )

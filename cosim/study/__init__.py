@@ -1,0 +1,1 @@
+"""Many runs: sweeps, replicates and calibration, on one machine or a cluster."""

@@ -1,0 +1,66 @@
+"""The two things that a study's tasks do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.exposure.settings import ExposureSettings
+from cosim.files import validate
+from cosim.impacts.air_maps import write_air
+from cosim.impacts.comparison import outcomes, policy_edges
+from cosim.impacts.conditions import AirSettings
+from cosim.impacts.exposure import write_exposure
+from cosim.impacts.stored import store
+from cosim.runs.fleet_change import FleetChange
+from cosim.runs.folder import open_run, write_json
+from cosim.runs.reevaluation import reevaluate
+from cosim.runs.settings import ScenarioFile, scenario_of
+from cosim.runs.simulation import simulate
+from cosim.study.calibration import Calibration, monitor_series
+from cosim.study.task import OUTCOMES
+
+
+def simulate_traffic(task: Mapping[str, Any]) -> None:
+    described = validate(ScenarioFile, task["settings"], "The study")
+    run = simulate(
+        scenario_of(described, Path(described.scenario).stem),
+        Path(task["folder"]),
+        "libsumo",
+        False,
+        {},
+        lambda *_: None,
+    )
+    if not run.complete:
+        raise SystemExit("It was interrupted.")
+
+
+def evaluate(task: Mapping[str, Any]) -> None:
+    settings, seed = dict(task["settings"]), task["seed"]
+    fleet = [FleetChange(**change) for change in settings.pop("fleet", {}).values()]
+    air, exposure, calibration = (settings.pop(stage, None) for stage in ("air", "exposure", "calibration"))
+    run = reevaluate(open_run(task["traffic"]), Path(task["folder"]), fleet, seed, settings, {})
+    found = outcomes(run, policy_edges([run]))
+    found["electricity_Wh"] = run.summary["electricity_Wh"].get(run.summary["main_model"], 0.0)
+    warnings = run.warnings
+    if (air, exposure, calibration) != (None, None, None):
+        conditions = AirSettings(**air or {})
+        maps = store(run, "air", lambda folder: write_air(run, conditions, folder))
+        warnings += maps["warnings"]
+        for name, highest in maps["highest_mean_ug_m3"].items():
+            found |= {f"highest_{name}_ug_m3": highest, f"road_{name}_ug_m3": maps["road_mean_ug_m3"][name]}
+            found |= {f"{row['name']}_{name}_ug_m3": row[name] for row in maps["receptors_ug_m3"]}
+        if exposure is not None:
+            people = ExposureSettings(**{"seed": seed} | exposure)
+            followed = store(run, "exposure", lambda folder: write_exposure(run, maps, people, folder))
+            warnings += followed["warnings"]
+            for group, figures in followed["groups"].items():
+                found |= {
+                    f"{group}_{name}": figures[name] for name in ("dose_ug", "above_threshold_min", "peak_at_risk")
+                }
+        if calibration:
+            monitor_series(run, conditions, Calibration(**calibration)).to_parquet(
+                run.path / "monitor.parquet", index=False
+            )
+    write_json(run.path / OUTCOMES, {"outcomes": found, "warnings": warnings})
