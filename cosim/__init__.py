@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cosim.api.air import Setbacks, disperse, disperse_roads, export, setback
     from cosim.api.macro import MacroSimulation, ask_macro, fit_macro, predict_macro, simulate_macro
     from cosim.api.runs import reevaluate, run, write_report
+    from cosim.api.serve import serve
     from cosim.api.study import assess_exposure, compare, run_study
     from cosim.emissions.calibration import VehicleFit
     from cosim.emissions.vehicles import Vehicle
@@ -56,6 +57,7 @@ __all__ = [
     "run",
     "run_study",
     "save_vehicle",
+    "serve",
     "setback",
     "simulate_macro",
     "trace",
@@ -67,6 +69,7 @@ _HOMES = {
     "api.air": ("Setbacks", "disperse", "disperse_roads", "export", "setback"),
     "api.macro": ("MacroSimulation", "ask_macro", "fit_macro", "predict_macro", "simulate_macro"),
     "api.runs": ("reevaluate", "run", "write_report"),
+    "api.serve": ("serve",),
     "api.study": ("assess_exposure", "compare", "run_study"),
     "emissions.calibration": ("VehicleFit",),
     "emissions.vehicles": ("Vehicle",),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -35,6 +36,9 @@ def run(
     models: Mapping[str, OwnModel] | None = None,
     policies: Mapping[str, Callable[[PolicyStep], object]] | None = None,
     macro: str | Path | None = None,
+    live: bool = False,
+    port: int = 8000,
+    pace: float | None = None,
     progress: bool = False,
 ) -> Run:
     """Simulate a scenario, compute its emissions and store them in a run folder.
@@ -51,6 +55,8 @@ def run(
         models: Your own exhaust models by name. Each takes `Samples` and returns rates: ``{"CO2": g_per_s}``.
         policies: Your own by name. Each is called with a `PolicyStep` after every step, in SUMO's process.
         macro: A model from `fit_macro`. The run takes its zones, and the report shows its prediction.
+        live: Serve a map of the run on ``port`` while it lasts.
+        pace: Simulate no more than this many seconds in each real one.
         progress: Show a progress bar on stderr.
 
     Raises:
@@ -62,12 +68,20 @@ def run(
         raise InputError(f"There is no back end {backend!r}. Choose 'libsumo' or 'traci'.")
     if gui and backend == "libsumo":
         raise InputError("libsumo has no GUI. Leave the back end out, or choose 'traci'.")
+    if pace is not None and not pace > 0:
+        raise InputError("The pace must be above zero; 1 is real time.")
     zones = {} if macro is None else {"patches.zones": macro}
     flags = {"begin": begin, "end": end, "seed": seed}
     loaded = load_scenario(scenario, flags, sumo_args, {**(settings or {}), **zones})
-    loaded = replace(loaded, own_policies=policies or {}, macro=None if macro is None else Path(macro))
+    loaded = replace(
+        loaded, live=live, pace=pace, own_policies=policies or {}, macro=None if macro is None else Path(macro)
+    )
     folder = _new_folder(loaded.name) if output is None else Path(output)
-    with progress_bar(progress) as on_progress:
+    with progress_bar(progress) as on_progress, ExitStack() as viewer:
+        if live:
+            from cosim.live.viewer import watching
+
+            viewer.enter_context(watching(folder, port))
         result = simulate(loaded, folder, backend or ("traci" if gui else "libsumo"), gui, models or {}, on_progress)
     if not result.complete:
         raise KeyboardInterrupt(f"The run up to {result.manifest['end_s']:g} s is in {folder}, marked incomplete.")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import air, compare, export, exposure, macro, reevaluate, report, run, setback, study, trace
+from cosim.cli import air, compare, export, exposure, macro, reevaluate, report, run, serve, setback, study, trace
 from cosim.cli.printing import EXIT_BAD_INPUT
 from cosim.errors import CosimError
 
@@ -30,6 +30,7 @@ app.command("export")(export.command)
 app.command("exposure")(exposure.command)
 app.command("compare")(compare.command)
 app.command("study")(study.command)
+app.command("serve")(serve.command)
 app.add_typer(macro.app, name="macro")
 
 

@@ -29,6 +29,7 @@ Background = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE|POLLUTANT=UG_M3", help="An hourly file, or constants. May be repeated."),
 ]
+Port = Annotated[int, typer.Option(help="The map's port; 0 takes a free one.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting of the manual's. May be repeated."),

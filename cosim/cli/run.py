@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 import cosim
-from cosim.cli.options import Begin, End, Json, NoReport, Output, Scenario, Set, parse_pairs
+from cosim.cli.options import Begin, End, Json, NoReport, Output, Port, Scenario, Set, parse_pairs
 from cosim.cli.printing import EXIT_INTERRUPTED, print_run
 
 
@@ -23,6 +23,9 @@ def command(
     ] = None,
     gui: Annotated[bool, typer.Option("--gui", help="Watch the run in sumo-gui.")] = False,
     macro: Annotated[Path | None, typer.Option(metavar="MODEL.toml", help="Report this ODE's prediction.")] = None,
+    live: Annotated[bool, typer.Option("--live", help="Serve a map of the run while it lasts.")] = False,
+    port: Port = 8000,
+    pace: Annotated[float | None, typer.Option(metavar="FACTOR", help="Hold the run back; 1 is real time.")] = None,
     settings: Set = None,
     no_trajectories: Annotated[bool, typer.Option("--no-trajectories", help="Do not store every sample.")] = False,
     no_report: NoReport = False,
@@ -45,6 +48,9 @@ def command(
             sumo_args=context.obj,
             settings=parse_pairs(settings) | ({"trajectories": False} if no_trajectories else {}),
             macro=macro,
+            live=live,
+            port=port,
+            pace=pace,
             progress=True,
         )
     except KeyboardInterrupt as interrupt:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from cosim.runs.evaluation import Evaluation
+from cosim.runs.feed import FeedWriter
 from cosim.runs.folder import Run
 from cosim.runs.inventory import Inventory
 from cosim.runs.notices import MESOSCOPIC
 from cosim.runs.reconciliation import Reconciliation
 from cosim.runs.results import MacroStep, vehicles_table, write_results
-from cosim.runs.settings import Settings
+from cosim.runs.settings import Scenario
 from cosim.runs.table_writer import TableWriter, text
 from cosim.runs.trajectories import Backlog, stored_columns
 from cosim.runs.trip_log import TripLog
@@ -33,7 +34,7 @@ class Pipeline:
         scratch: Path,
         configuration: Configuration,
         network: Network,
-        settings: Settings,
+        scenario: Scenario,
         own_models: Mapping[str, OwnModel],
         started: Started,
         macro: MacroStep,
@@ -41,7 +42,7 @@ class Pipeline:
         self._macro = macro
         self._folder, self._started = folder, started
         self._network = network
-        self._settings = settings = settings.for_traffic(started.mesoscopic)
+        self._settings = settings = scenario.settings.for_traffic(started.mesoscopic)
         self._edges = zoned(network, settings.patches.zones)
         self._edges.to_parquet(folder / "network.parquet", index=False)
         self._edge_ids = text(self._edges["edge_id"])
@@ -54,6 +55,7 @@ class Pipeline:
             TableWriter(folder / "trajectories.parquet", least_rows=1) if settings.trajectories else None
         )
         self._persons = TableWriter(folder / "persons.parquet")
+        self._feed = FeedWriter(folder, network.frame, settings, started.step_s) if scenario.live else None
         self._reconciliation = None
         if self._evaluation.main_model == "polynomial":
             self._reconciliation = Reconciliation(folder, configuration, started.step_s)
@@ -75,6 +77,8 @@ class Pipeline:
             if self._trajectories:
                 self._trajectories.write(columns)
             self._backlog.add(columns)
+            if self._feed:
+                self._feed.add(columns, self._trips.vehicle_ids, self._trips.types)
         if not self._evaluation.needs_whole_run:
             self._inventory.add(self._backlog.release(self._trips.under_way, self._trips.types))
 
@@ -83,6 +87,8 @@ class Pipeline:
             self._trajectories.write(stored_columns(Samples.of([])))
             self._trajectories.close()
         self._persons.close()
+        if self._feed:
+            self._feed.close()
         unfinished = np.array(list(finished.unfinished), dtype=np.intp)
         self._trips.last_edge[unfinished] = edge_rows(
             text([edge for edge, _ in finished.unfinished.values()]), self._edge_ids

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,10 @@ from cosim.runs.overlap import ahead
 from cosim.runs.provenance import stamp
 from cosim.runs.results import vehicles_table, write_results
 from cosim.runs.settings import overridden
-from cosim.runs.trajectories import read_batches
+from cosim.runs.trajectories import stored_batches
 from cosim.runs.trip_log import TRIP_COLUMNS, types_from
 from cosim.runs.zoning import zoned
-from cosim.samples import OwnModel, Samples
+from cosim.samples import OwnModel
 from cosim.traffic.network import network_of
 
 
@@ -43,12 +42,6 @@ def reevaluate(
     types, new_type = change_fleet(types_from(source.types), trips["type_index"].to_numpy(), fleet, seed)
     trips["type_replaced"] |= new_type != trips["type_index"]
     trips["type_index"] = new_type
-    replacement = np.where(trips["type_replaced"], new_type, -1)
-
-    def batches() -> Iterator[Samples]:
-        for samples in read_batches(source.path / "trajectories.parquet", source.manifest["step_s"], types):
-            replaced = replacement[samples.vehicle]
-            yield replace(samples, type_index=np.where(replaced < 0, samples.type_index, replaced))
 
     with claimed(folder):
         edges = source.network
@@ -58,9 +51,9 @@ def reevaluate(
         evaluation = Evaluation(settings, own_models, edges, tuple(source.manifest["phemlight_options"]))
         inventory = Inventory(folder, edges, evaluation, settings.patches, source.manifest["begin_s"])
         inventory.to_go_m[np.arange(len(trips))] = trips["to_go_m"].to_numpy()
-        for samples in ahead(batches()):
+        for samples in ahead(stored_batches(source, trips, types)):
             evaluation.survey(samples)
-        inventory.add(batches(), in_parallel=True)
+        inventory.add(stored_batches(source, trips, types), in_parallel=True)
         vehicles = vehicles_table(trips, types, inventory.close(source.manifest["end_s"], len(trips)))
         if settings.trajectories:
             _link_or_copy(source.path / "trajectories.parquet", folder / "trajectories.parquet")

@@ -89,6 +89,8 @@ class Scenario:
     policies: Mapping[str, Policy]
     own_policies: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     macro: Path | None = None
+    live: bool = False
+    pace: float | None = None
 
 
 def load_scenario(

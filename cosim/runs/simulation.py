@@ -42,8 +42,9 @@ def simulate(
         merged = configure(scenario, folder)
         configuration = instrument(merged, gui, scenario.settings.sumo_totals)
         policies, declared = _policies(scenario, merged)
+        job = {"batch_samples": BATCH_SAMPLES, "live": scenario.live, "pace": scenario.pace, "policies": policies}
         with (
-            Simulation(configuration, backend, gui, BATCH_SAMPLES, policies) as simulation,
+            Simulation(configuration, backend, gui, **job) as simulation,
             _stopped_by_signals(simulation),
         ):
             # Only now, so that pandas loads while SUMO reads its network.
@@ -71,7 +72,7 @@ def simulate(
                             simulation.spool,
                             configuration,
                             network,
-                            scenario.settings,
+                            scenario,
                             own_models,
                             started,
                             macro,

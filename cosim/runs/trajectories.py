@@ -5,13 +5,16 @@ from __future__ import annotations
 import pickle
 from collections import deque
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 
+from cosim.runs.folder import Run
 from cosim.samples import Ints, Samples, VehicleType
 
 _STORED_AS: dict[str, type] = {
@@ -43,6 +46,14 @@ def read_batches(path: Path, step_s: float, types: tuple[VehicleType, ...]) -> I
         for group in range(stored.num_row_groups):
             if len(table := stored.read_row_group(group)):
                 yield _restore({name: table[name].to_numpy() for name in _STORED_AS}, step_s, types)
+
+
+def stored_batches(run: Run, trips: pd.DataFrame, types: tuple[VehicleType, ...]) -> Iterator[Samples]:
+    """A run's samples, each with its trip's type where a change of fleet has replaced that."""
+    replacement = np.where(trips["type_replaced"], trips["type_index"], -1)
+    for samples in read_batches(run.path / "trajectories.parquet", run.manifest["step_s"], types):
+        replaced = replacement[samples.vehicle]
+        yield replace(samples, type_index=np.where(replaced < 0, samples.type_index, replaced))
 
 
 class Backlog:

@@ -15,6 +15,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
 from cosim.traffic.binaries import binary, environment, error_lines
 from cosim.traffic.configuration import Configuration
@@ -28,14 +29,12 @@ _THIRD_COORDINATE = re.compile(rb"""shape\s*=\s*["'](?:[^ ,"']++,[^ ,"']++ ++)*+
 class Simulation:
     """A context manager: when it is left, no SUMO process and no spooled file remains."""
 
-    def __init__(
-        self, configuration: Configuration, backend: Backend, gui: bool, batch_samples: int, policies: bytes | None
-    ) -> None:
+    def __init__(self, configuration: Configuration, backend: Backend, gui: bool, **job: Any) -> None:
         self.command = [binary("sumo-gui" if gui else "sumo"), "-c", str(configuration.path)]
         self.log = configuration.path.with_name("sumo.log")
         self.spool = configuration.path.with_name("spool")
         self._networks = configuration.files("net-file")
-        self._backend, self._batch_samples, self._policies = backend, batch_samples, policies
+        self._backend, self._job = backend, job
 
     def __enter__(self) -> Simulation:
         self.spool.mkdir()
@@ -52,7 +51,7 @@ class Simulation:
         assert self._process.stdin
         with contextlib.suppress(BrokenPipeError):  # it could not load SUMO; `messages` will say why
             flat = not any(map(_has_heights, self._networks))
-            pickle.dump(Job(self.command, flat, self.spool, self._batch_samples, self._policies), self._process.stdin)
+            pickle.dump(Job(self.command, flat, self.spool, **self._job), self._process.stdin)
             self._process.stdin.flush()
         return self
 

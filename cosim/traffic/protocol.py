@@ -23,6 +23,8 @@ class Job:
     flat: bool  # the network has no heights, so slope need not be read
     spool: Path  # samples wait here on disk, so that SUMO never waits for the models
     batch_samples: int
+    live: bool  # batches go out several times a second, however small
+    pace: float | None  # simulated seconds for each real one
     policies: bytes | None  # pickled apart, so that a run without any never loads their code
 
 

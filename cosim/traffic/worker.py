@@ -69,14 +69,18 @@ def simulate(job: Job, backend: str, send: Callable[[Message], None], stop: thre
         connection = (InProcess if backend == "libsumo" else OverSocket)(job.command, job.flat)
         recorder = Recorder(connection, job.policies)
         send(recorder.started)
-        report_at, last = 0.0, False
+        report_at, last, started_at = 0.0, False, time.monotonic()
         while not (last or recorder.done):
             recorder.step(last := stop.is_set())
             if recorder.buffered_samples >= job.batch_samples:
                 spool(recorder)
+            if job.pace:
+                stop.wait(started_at + (recorder.time_s - recorder.started.begin_s) / job.pace - time.monotonic())
             if (now := time.monotonic()) >= report_at:
                 report_at = now + _PROGRESS_EVERY_S
                 send(Progress(recorder.time_s, recorder.vehicles))
+                if job.live:
+                    spool(recorder)
         spool(recorder)
         finished = Finished(
             recorder.time_s,

@@ -1,0 +1,1 @@
+"""The live and history map, and ingest from devices."""

@@ -1,0 +1,158 @@
+"""The routes. Those under /api/map serve the page and may change with it."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from fastapi import FastAPI, HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from xstatic.pkg import leaflet
+
+from cosim import __version__
+from cosim.emissions.fleet import Category
+from cosim.errors import InputError
+from cosim.live import views
+from cosim.live.catalogue import Catalogue
+from cosim.live.guard import Guard
+from cosim.live.records import LATEST_S, MAX_BODY_BYTES, MAX_RECORDS, Record, TooManyError
+from cosim.live.source import Source
+
+_PAGE = Path(__file__).with_name("page")
+_WORLD = 1e9  # Mercator metres; a map that is zoomed out shows the world several times
+_RECORD = Record.model_json_schema()
+_BODY = {"oneOf": [_RECORD, {"type": "array", "items": _RECORD, "maxItems": MAX_RECORDS}]}
+ScenarioName = Annotated[str, Query(max_length=300)]
+
+
+class Receipt(BaseModel):
+    accepted: int
+    new: int = Field(description="The rest had been received before")
+
+
+class Totals(BaseModel):
+    """Other amounts follow, each with its unit in its name."""
+
+    model_config = ConfigDict(extra="allow")
+    samples: int
+    vehicles: int
+    CO2_g: float
+
+
+class Choice(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+    scenario: str = Field(max_length=300)
+    layer: str = Field(default="CO2_g", max_length=40)
+    category: Category | None = None
+
+
+class View(Choice):
+    """The box is in Web Mercator's metres."""
+
+    west: float = Field(ge=-_WORLD, le=_WORLD)
+    south: float = Field(ge=-_WORLD, le=_WORLD)
+    east: float = Field(ge=-_WORLD, le=_WORLD)
+    north: float = Field(ge=-_WORLD, le=_WORLD)
+    begin_s: float = Field(default=0, ge=-LATEST_S, le=2 * LATEST_S)
+    end_s: float = Field(default=2 * LATEST_S, ge=-LATEST_S, le=2 * LATEST_S)
+    across: int = Field(default=200, ge=1, le=400, description="The most cells along the longer side")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "View":
+        if self.west >= self.east or self.south >= self.north:
+            raise ValueError("west must be less than east, and south less than north")
+        return self
+
+    @property
+    def box(self) -> Sequence[float]:
+        return self.west, self.south, self.east, self.north
+
+
+def create_app(
+    catalogue: Catalogue, token: str | None, tiles: str | None, status: Callable[[], dict[str, Any]]
+) -> FastAPI:
+    app = FastAPI(title="cosim", version=__version__, docs_url=None, redoc_url=None)  # their pages need the internet
+    tile_url = urlsplit((tiles or "").replace("{s}", "*"))
+    app.add_middleware(Guard, token=token, tile_hosts=f"{tile_url.scheme}://{tile_url.netloc}" if tiles else "")
+    app.mount("/leaflet", StaticFiles(directory=leaflet.BASE_DIR))
+    app.mount("/page", StaticFiles(directory=_PAGE))
+
+    @app.exception_handler(InputError)
+    def refuse(_: Request, error: InputError) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 413 if isinstance(error, TooManyError) else 422)
+
+    def source(name: str) -> Source:
+        if (found := catalogue.get(name)) is None:
+            raise HTTPException(404, "scenario: there is none of that name. /api/scenarios lists them.")
+        return found
+
+    @app.get("/", response_class=FileResponse)
+    def page() -> Path:
+        """The map."""
+        return _PAGE / "index.html"
+
+    @app.post(
+        "/api/vehicles/step",
+        openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": _BODY}}}},
+    )
+    async def add_records(request: Request) -> Receipt:
+        """Store one record or a list, all or none. A bad one gets 422, with its field; too much gets 413."""
+        if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+            raise HTTPException(415, "Send the header 'Content-Type: application/json'.")
+        body = bytearray()
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > MAX_BODY_BYTES:
+                break
+        return Receipt(**await run_in_threadpool(catalogue.ingest, bytes(body)))
+
+    @app.get("/api/totals")
+    def totals(scenario: ScenarioName) -> Totals:
+        """A scenario's totals.
+
+        For devices, also the records `set_aside`, and the sum of their own `co2` as `client_co2`.
+        """
+        return Totals(**source(scenario).totals())
+
+    @app.get("/api/scenarios")
+    def scenarios() -> list[str]:
+        """The names of the runs, and of what devices have sent."""
+        return catalogue.names()
+
+    @app.get("/api/status")
+    def connections() -> dict[str, Any]:
+        """The state of MQTT and InfluxDB, where they are in use."""
+        return status()
+
+    @app.get("/api/map/about")
+    def about(scenario: ScenarioName) -> JSONResponse:
+        """A scenario's extent in space and time, its layers and its kinds of vehicle."""
+        return JSONResponse(views.about(source(scenario)) | {"tiles": tiles})
+
+    @app.get("/api/map/streets")
+    def streets(scenario: ScenarioName) -> JSONResponse:
+        """Its network. Devices get that of a run in the same place."""
+        return JSONResponse(views.streets(source(scenario), catalogue.runs()))
+
+    @app.get("/api/map/heat")
+    def heat(view: Annotated[View, Query()]) -> JSONResponse:
+        """Sums of emissions, or means of concentrations, in cells that fit the box."""
+        during_s = view.begin_s, view.end_s
+        return JSONResponse(
+            views.heat(source(view.scenario), view.layer, view.category, view.box, view.across, during_s)
+        )
+
+    @app.get("/api/map/series")
+    def series(choice: Annotated[Choice, Query()]) -> JSONResponse:
+        """The whole scenario over time, in at most 240 steps."""
+        return JSONResponse(views.series(source(choice.scenario), choice.layer, choice.category))
+
+    @app.get("/api/map/vehicles")
+    def vehicles(view: Annotated[View, Query()]) -> JSONResponse:
+        """Up to 3,000 vehicles in the box, with their trails of the last 20 s."""
+        return JSONResponse(views.vehicles(source(view.scenario), view.category, view.box))
+
+    return app

@@ -1,0 +1,16 @@
+// Figures as people read them.
+
+const MASS_UNITS = [[1e6, "t"], [1e3, "kg"], [1, "g"], [1e-3, "mg"], [1e-6, "µg"]];
+const DATED_FROM_S = 400 * 86400;
+
+export function amount(value, unit) {
+  const [scale, name] = unit !== "g" || !value ? [1, unit] : MASS_UNITS.find(([size]) => value >= size) ?? MASS_UNITS.at(-1);
+  return `${(value / scale).toLocaleString("en", { maximumSignificantDigits: 3 })} ${name}`;
+}
+
+export function clock(timeS, withSeconds = false) {
+  const iso = new Date(timeS * 1000).toISOString();
+  const minutes = iso.slice(13, withSeconds ? 19 : 16);
+  if (timeS > DATED_FROM_S) return `${iso.slice(0, 10)} ${iso.slice(11, 13)}${minutes} UTC`;
+  return String(Math.floor(timeS / 3600)).padStart(2, "0") + minutes;
+}

@@ -1,0 +1,102 @@
+"""What a device sends, over HTTP or MQTT."""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic_core import from_json
+
+from cosim.errors import CosimError, InputError
+from cosim.traffic.emission_map import is_tabulated, polynomial
+
+MAX_BODY_BYTES = 8_000_000
+MAX_RECORDS = 20_000
+MAX_CLASSES_IN_A_BATCH = 100
+LATEST_S = 7e9
+Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
+
+
+def _no_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _iso(value: Any) -> datetime | None:
+    if value is not None and not isinstance(value, str):
+        raise ValueError("it must be text such as 2024-05-31T08:00:00Z; seconds go in time_offset_sec")
+    return None if value is None else datetime.fromisoformat(value)
+
+
+Number = Annotated[float, BeforeValidator(_no_switch)]
+
+
+class Record(BaseModel):
+    """One vehicle at one time. Other fields are ignored."""
+
+    model_config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    scenario: Name
+    veh_id: Name
+    lat: Number = Field(ge=-85, le=85)
+    lng: Number = Field(ge=-180, le=180)
+    speed: Number = Field(ge=0, le=120, description="m/s")
+    acc: Number | None = Field(default=None, ge=-100, le=100, description="m/s²; else from the speeds")
+    time_offset_sec: Number | None = Field(default=None, ge=0, le=LATEST_S)
+    time: Annotated[datetime | None, BeforeValidator(_iso)] = Field(
+        default=None, description="In place of the offset; UTC if no zone"
+    )
+    emission_class: Name | None = Field(default=None, description="An HBEFA class; else SUMO's default car")
+    co2: Number | None = Field(default=None, ge=-1e12, le=1e12, description="The client's own figure, kept apart")
+
+    @model_validator(mode="after")
+    def _has_a_time(self) -> Record:
+        if self.time is not None:
+            self.time_offset_sec = self.time.replace(tzinfo=self.time.tzinfo or UTC).timestamp()
+        if self.time_offset_sec is None or not 0 <= self.time_offset_sec <= LATEST_S:
+            raise ValueError("time_offset_sec, or a time between 1970 and 2190, is required")
+        return self
+
+
+class TooManyError(InputError):
+    pass
+
+
+_RECORDS = TypeAdapter(list[Record])
+
+
+def parse_records(body: bytes) -> list[Record]:
+    """One record or a list. If any is bad, all are refused."""
+    if len(body) > MAX_BODY_BYTES:
+        raise TooManyError(f"The body is past the limit of {MAX_BODY_BYTES:,} bytes. Send it in parts.")
+    try:
+        content = from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError(f"The body is not JSON in UTF-8: {error}.") from error
+    if len(items := content if isinstance(content, list) else [content]) > MAX_RECORDS:
+        raise TooManyError(f"A batch has a limit of {MAX_RECORDS:,} records. Send it in parts.")
+    try:
+        records = _RECORDS.validate_python(items)
+    except ValidationError as error:
+        number, *field = (problem := error.errors()[0])["loc"]
+        raise InputError(
+            ": ".join([f"Record {number}", *map(str, field), problem["msg"].removeprefix("Value error, ")])
+        ) from None
+    classes = {record.emission_class: number for number, record in enumerate(records) if record.emission_class}
+    if len(classes) > MAX_CLASSES_IN_A_BATCH:
+        raise TooManyError(
+            f"A batch has a limit of {MAX_CLASSES_IN_A_BATCH} values of emission_class. Send it in parts."
+        )
+    for name, number in classes.items():
+        if not _is_polynomial(name):
+            raise InputError(f"Record {number}: emission_class: {name!r} is no HBEFA class. Write, say, HBEFA4/PC_BEV.")
+    return records
+
+
+def _is_polynomial(emission_class: str) -> bool:
+    try:
+        return not is_tabulated(emission_class) and bool(polynomial(emission_class))
+    except CosimError:
+        return False

@@ -1,0 +1,121 @@
+"""Devices' records in SQLite, as they came. Everything else is computed from them, so their order never matters.
+
+Time is divided into blocks. A block's version rises whenever a record arrives that can change its emissions.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.live.records import Record
+
+FORMAT_VERSION = 1
+BLOCK_S, MARGIN_S = 120, 40  # a record's neighbours within the margin bear on it
+COLUMNS = ["time_ms", "veh_id", "lat", "lng", "speed", "acc", "emission_class", "co2"]
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE records (
+    scenario TEXT, time_ms INTEGER, veh_id TEXT, lat REAL, lng REAL, speed REAL, acc REAL, emission_class TEXT,
+    co2 REAL,
+    PRIMARY KEY (scenario, time_ms, veh_id)
+) WITHOUT ROWID;
+CREATE TABLE blocks (
+    scenario TEXT, block INTEGER, version INTEGER DEFAULT 1, forwarded INTEGER DEFAULT 0, PRIMARY KEY (scenario, block)
+) WITHOUT ROWID;
+CREATE TABLE store (id TEXT);
+PRAGMA user_version = {FORMAT_VERSION};
+"""
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        path = folder / "records.sqlite"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._claim = sqlite3.connect(folder / "lock", timeout=2, check_same_thread=False)
+            self._claim.execute("BEGIN EXCLUSIVE")  # the system lets go of it, however the server ends
+            self._writer = sqlite3.connect(path, check_same_thread=False)
+            (version,) = self._writer.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}; this cosim reads up to {FORMAT_VERSION}. Upgrade it."
+                )
+            self._writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            if not version:
+                self._writer.executescript(f"{_SCHEMA} INSERT INTO store VALUES ('{uuid.uuid4().hex[:16]}'); COMMIT;")
+            self._reader = sqlite3.connect(path, check_same_thread=False)
+            self.id: str = self._reader.execute("SELECT id FROM store").fetchone()[0]
+        except (sqlite3.Error, OSError) as error:
+            cause = "another server is using it" if "locked" in str(error) else error
+            raise InputError(f"Cannot open the store in {folder}: {cause}. Choose another --data.") from error
+        self._writing, self._reading = threading.Lock(), threading.Lock()
+
+    def add(self, records: Sequence[Record]) -> int:
+        """Return how many were new. Once it returns, they outlive the process."""
+        rows = [
+            (
+                r.scenario,
+                round(1000 * (r.time_offset_sec or 0)),
+                r.veh_id,
+                r.lat,
+                r.lng,
+                r.speed,
+                r.acc,
+                r.emission_class,
+                r.co2,
+            )
+            for r in records
+        ]
+        seconds = {(row[0], row[1] // 1000) for row in rows}
+        blocks = {
+            (scenario, (second + shift) // BLOCK_S) for scenario, second in seconds for shift in (-MARGIN_S, MARGIN_S)
+        }
+        with self._writing, self._writer:
+            new = self._writer.executemany(
+                "INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
+            ).rowcount
+            if new > 0:
+                bump = (
+                    "INSERT INTO blocks (scenario, block) VALUES (?, ?) ON CONFLICT DO UPDATE SET version = version + 1"
+                )
+                self._writer.executemany(bump, blocks)
+        return max(new, 0)
+
+    def scenarios(self) -> list[str]:
+        return [name for (name,) in self._read("SELECT DISTINCT scenario FROM blocks")]
+
+    def versions(self, scenario: str) -> dict[int, int]:
+        return dict(self._read("SELECT block, version FROM blocks WHERE scenario = ?", scenario))
+
+    def between(self, scenario: str, begin_s: float, end_s: float) -> pd.DataFrame:
+        query = f"SELECT {', '.join(COLUMNS)} FROM records WHERE scenario = ? AND time_ms >= ? AND time_ms < ?"
+        return pd.DataFrame(self._read(query, scenario, round(1000 * begin_s), round(1000 * end_s)), columns=COLUMNS)
+
+    def latest_s(self, scenario: str) -> float:
+        return float(self._read("SELECT max(time_ms) FROM records WHERE scenario = ?", scenario)[0][0] / 1000)
+
+    def not_forwarded(self) -> list[tuple[str, int, int]]:
+        return self._read("SELECT scenario, block, version FROM blocks WHERE forwarded < version ORDER BY block")
+
+    def mark_forwarded(self, scenario: str, block: int, version: int) -> None:
+        with self._writing, self._writer:
+            self._writer.execute(
+                "UPDATE blocks SET forwarded = ? WHERE scenario = ? AND block = ?", (version, scenario, block)
+            )
+
+    def close(self) -> None:
+        with self._writing, self._reading:
+            for connection in (self._reader, self._writer, self._claim):
+                connection.close()
+
+    def _read(self, query: str, *values: object) -> list[Any]:
+        with self._reading:
+            return self._reader.execute(query, values).fetchall()

@@ -1,0 +1,61 @@
+"""The server that `cosim run --live` starts beside a run: a process of its own, which ends when its stdin does."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module, util
+from pathlib import Path
+
+from cosim.errors import CosimError, needs_extra
+from cosim.runs.feed import FEED
+
+
+@contextmanager
+def watching(folder: Path, port: int) -> Iterator[None]:
+    with needs_extra("live"):
+        for name in ("fastapi", "uvicorn", "paho", "xstatic"):
+            if util.find_spec(name) is None:
+                import_module(name)
+    with tempfile.TemporaryDirectory() as data:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(folder), str(port), data],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+        with process:
+            try:
+                yield
+            finally:
+                process.kill()
+
+
+def _main(folder: Path, port: int, data: Path) -> None:
+    if sys.platform != "win32":
+        os.nice(19)  # the simulation comes first
+
+    def end_with_the_run() -> None:
+        os.read(0, 1)
+        os._exit(0)
+
+    threading.Thread(target=end_with_the_run, daemon=True).start()
+    from cosim.live.server import serve
+
+    while not (folder / FEED / "about.json").exists():
+        time.sleep(0.05)
+    try:
+        serve([folder], data, "127.0.0.1", port, None, None, None, None)
+    except CosimError as error:
+        sys.exit(f"Warning: the run goes on without its map. {error}")
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]))

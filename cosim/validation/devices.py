@@ -1,0 +1,63 @@
+"""A simulated run, replayed as devices would report it."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.live.catalogue import Catalogue
+from cosim.live.records import MAX_RECORDS
+from cosim.live.store import Store
+from cosim.runs.folder import Run
+from cosim.traffic.network import network_of
+from cosim.validation.claims import Bench, Claim, gap
+
+POSITION_NOISE_M, SPEED_NOISE_M_S, ACCELERATION_NOISE_M_S2 = 5.0, 0.3, 0.2
+LOST_SHARE, STRAY_SHARE, STRAY_M = 0.2, 0.001, 3000.0
+
+
+def as_records(run: Run, noisy: bool) -> pd.DataFrame:
+    random, samples = np.random.default_rng(1), run.trajectories()
+    if noisy:
+        samples = samples[random.random(len(samples)) >= LOST_SHARE]
+
+    def noise(sigma: float, columns: int = 1) -> np.ndarray:
+        return random.normal(0, sigma * noisy, (len(samples), columns))
+
+    points_m = samples[["x_m", "y_m"]].to_numpy() + noise(POSITION_NOISE_M, 2)
+    points_m += noise(STRAY_M, 2) * (random.random((len(samples), 1)) < STRAY_SHARE)
+    lng, lat = network_of(run.network, run.manifest).frame.to_lon_lat(points_m, "a replay").T
+    return pd.DataFrame(
+        {
+            "scenario": "replay",
+            "veh_id": samples["vehicle_id"].to_numpy(),
+            "time_offset_sec": samples["time_s"].to_numpy(),
+            "lat": lat,
+            "lng": lng,
+            "speed": np.maximum(samples["speed_m_s"].to_numpy() + noise(SPEED_NOISE_M_S)[:, 0], 0),
+            "acc": samples["acceleration_m_s2"].to_numpy() + noise(ACCELERATION_NOISE_M_S2)[:, 0],
+            "emission_class": run.types["emission_class"].to_numpy()[samples["type_index"]],
+        }
+    )
+
+
+def replayed_co2_g(records: pd.DataFrame) -> float:
+    with tempfile.TemporaryDirectory() as scratch, closing(Store(Path(scratch))) as store:
+        catalogue = Catalogue(store, [])
+        for start in range(0, len(records), MAX_RECORDS):
+            catalogue.ingest(records.iloc[start : start + MAX_RECORDS].to_json(orient="records").encode())
+        source = catalogue.get("replay")
+        assert source
+        return float(source.totals()["CO2_g"])
+
+
+def noisy_tartu(bench: Bench) -> Iterator[Claim]:
+    run = bench.tartu()
+    records, co2_g = as_records(run, noisy=True), run.summary["exhaust_g"]["polynomial"]["CO2"]
+    yield gap("CO2, with accelerations sent", "verification", replayed_co2_g(records), co2_g, 0.05)
+    yield gap("CO2, from speeds alone", "verification", replayed_co2_g(records.drop(columns="acc")), co2_g, 0.05)

@@ -1,0 +1,57 @@
+import subprocess
+
+import httpx
+import pytest
+
+from tests.town import command, wait_for
+
+
+class Server:
+    def __init__(self, folder, *arguments):
+        self.log = folder / "server.log"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(command(*arguments, "--port", 0), stderr=log, stdout=log, cwd=folder)
+        wait_for(lambda: "Map: " in self.log.read_text() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log.read_text()
+        self.url = self.log.read_text().partition("Map: ")[2].split()[0].partition("?")[0]
+        self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+
+    def post(self, records, **options):
+        return self.http.post("api/vehicles/step", json=records, **options)
+
+    def totals(self, scenario):
+        return self.http.get("api/totals", params={"scenario": scenario}).json()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture
+def start(tmp_path):
+    servers = []
+    yield lambda *arguments: servers.append(Server(tmp_path, *arguments)) or servers[-1]
+    for server in servers:
+        server.kill()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, stored_run):
+    started = Server(tmp_path_factory.mktemp("server"), "serve", stored_run.path)
+    yield started
+    started.kill()
+
+
+@pytest.fixture
+def drive():
+    """A car going north through Tartu for five minutes, faster and slower."""
+
+    def records(scenario, veh_id="car", seconds=range(300)):
+        speeds = [10 + 3 * ((t % 20) / 10 - 1) ** 2 for t in seconds]
+        place = {"scenario": scenario, "veh_id": veh_id, "lng": 26.72}
+        return [
+            place | {"lat": 58.37 + t * 1e-4, "speed": v, "time_offset_sec": t}
+            for t, v in zip(seconds, speeds, strict=True)
+        ]
+
+    return records
