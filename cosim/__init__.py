@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cosim.api.air import Setbacks, disperse, disperse_roads, export, setback
     from cosim.api.macro import MacroSimulation, ask_macro, fit_macro, predict_macro, simulate_macro
     from cosim.api.runs import reevaluate, run, write_report
+    from cosim.api.scenarios import get_scenario, list_scenarios
     from cosim.api.serve import serve
     from cosim.api.study import assess_exposure, compare, run_study
     from cosim.emissions.calibration import VehicleFit
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from cosim.samples import Samples, VehicleType
     from cosim.study.results import Study
     from cosim.traffic.policies import PolicyStep
+    from cosim.validation.runner import validate
 
 __all__ = [
     "Comparison",
@@ -50,6 +52,8 @@ __all__ = [
     "export",
     "fit_macro",
     "fit_vehicle",
+    "get_scenario",
+    "list_scenarios",
     "load_vehicle",
     "open_run",
     "predict_macro",
@@ -61,6 +65,7 @@ __all__ = [
     "setback",
     "simulate_macro",
     "trace",
+    "validate",
     "write_report",
 ]
 
@@ -69,6 +74,7 @@ _HOMES = {
     "api.air": ("Setbacks", "disperse", "disperse_roads", "export", "setback"),
     "api.macro": ("MacroSimulation", "ask_macro", "fit_macro", "predict_macro", "simulate_macro"),
     "api.runs": ("reevaluate", "run", "write_report"),
+    "api.scenarios": ("get_scenario", "list_scenarios"),
     "api.serve": ("serve",),
     "api.study": ("assess_exposure", "compare", "run_study"),
     "emissions.calibration": ("VehicleFit",),
@@ -82,6 +88,7 @@ _HOMES = {
     "samples": ("Samples", "VehicleType"),
     "study.results": ("Study",),
     "traffic.policies": ("PolicyStep",),
+    "validation.runner": ("validate",),
 }
 
 

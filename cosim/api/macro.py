@@ -19,9 +19,10 @@ from cosim.runs.folder import Run, as_run
 from cosim.runs.macro_fit import fit_model
 from cosim.runs.macro_prediction import MacroPrediction, predict
 from cosim.runs.reevaluation import reevaluate
-from cosim.runs.settings import DEMO, load_scenario
+from cosim.runs.settings import load_scenario
 from cosim.runs.simulation import configure
 from cosim.traffic.network import read_network
+from cosim.traffic.shelf import DEMO
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from cosim.errors import InputError
 from cosim.files import unused_path, validate
 from cosim.report.progress import progress_bar
 from cosim.runs.folder import Run, as_run
-from cosim.runs.settings import DEMO, load_scenario
+from cosim.runs.settings import load_scenario
 from cosim.runs.simulation import simulate
 from cosim.samples import OwnModel
+from cosim.traffic.shelf import DEMO
 
 if TYPE_CHECKING:
     from cosim.traffic.policies import PolicyStep
@@ -44,7 +45,7 @@ def run(
     """Simulate a scenario, compute its emissions and store them in a run folder.
 
     Args:
-        scenario: ``"demo"``, a ``.sumocfg`` or a scenario ``.toml``.
+        scenario: A name such as ``"demo"``, a ``.sumocfg`` or a scenario ``.toml``.
         output: A new or empty folder; by default one under ``runs/``.
         begin: The simulation's first second, if not the scenario's own. Likewise ``end`` and ``seed``.
         backend: ``"libsumo"`` unless ``gui`` is set, or ``"traci"`` for a socket. The results are the same.

@@ -9,7 +9,22 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import air, compare, export, exposure, macro, reevaluate, report, run, serve, setback, study, trace
+from cosim.cli import (
+    air,
+    compare,
+    export,
+    exposure,
+    macro,
+    reevaluate,
+    report,
+    run,
+    scenario,
+    serve,
+    setback,
+    study,
+    trace,
+    validate,
+)
 from cosim.cli.printing import EXIT_BAD_INPUT
 from cosim.errors import CosimError
 
@@ -31,7 +46,9 @@ app.command("exposure")(exposure.command)
 app.command("compare")(compare.command)
 app.command("study")(study.command)
 app.command("serve")(serve.command)
+app.command("validate")(validate.command)
 app.add_typer(macro.app, name="macro")
+app.add_typer(scenario.app, name="scenario")
 
 
 def _print_version(asked: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -34,6 +35,14 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting of the manual's. May be repeated."),
 ]
+
+
+def parse_share(text: str) -> tuple[str, float]:
+    """NAME:40% or NAME:0.4. A bare name is all."""
+    if not (match := re.fullmatch(r"([^:]+)(?::\s*(\d*\.?\d+)\s*(%?))?", text)):
+        raise InputError(f"--fleet cannot read {text!r}. End it in a share such as :40%.")
+    name, share, percent = match.groups()
+    return name.strip(), float(share or 1) / (100 if percent else 1)
 
 
 def given(**options: Any) -> dict[str, Any]:

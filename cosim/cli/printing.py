@@ -22,12 +22,14 @@ def print_warnings(warnings: Sequence[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
 
-    columns = (Column(title, justify="right" if number else "left") for number, title in enumerate(header))
+    columns = (
+        Column(title, justify="right" if number >= text_columns else "left") for number, title in enumerate(header)
+    )
     table = Table(*columns, box=box.SIMPLE_HEAD)
     for row in rows:
         table.add_row(*row)

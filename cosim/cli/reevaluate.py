@@ -1,12 +1,11 @@
 from __future__ import annotations
 
-import re
 from typing import Annotated, Any
 
 import typer
 
 import cosim
-from cosim.cli.options import Json, NoReport, Output, RunFolder, Set, parse_pairs
+from cosim.cli.options import Json, NoReport, Output, RunFolder, Set, parse_pairs, parse_share
 from cosim.cli.printing import print_run
 from cosim.errors import InputError
 
@@ -35,7 +34,8 @@ def command(
 
 
 def _fleet_change(text: str) -> dict[str, Any]:
-    if not (match := re.fullmatch(r"(.+?)=([^:]+)(?::\s*(\d*\.?\d+)\s*(%?))?", text)):
+    of, equals, rest = text.partition("=")
+    if not equals:
         raise InputError(f"--fleet {text} is not of the form OF=TO[:SHARE]. Write, say, car=battery:40%.")
-    of, to, share, percent = match.groups()
-    return {"of": of.strip(), "to": to.strip(), "share": float(share or 1) / (100 if percent else 1)}
+    to, share = parse_share(rest)
+    return {"of": of.strip(), "to": to, "share": share}

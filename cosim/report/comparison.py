@@ -28,6 +28,7 @@ def write_comparison(path: Path, comparison: Comparison, first: Run, zone: Colle
         f"Each run against {baseline}. One pair of runs holds chance as well as cause: a study with replicates "
         "tells them apart."
     )
+    lead += f" {first.manifest['description']}"
     write_html(path, "plain.html", chapters, title="Runs compared", lead=lead, warnings=comparison.summary["warnings"])
 
 

@@ -22,6 +22,7 @@ def write_study(study: Study) -> None:
         f"{summary['study']['scenario'].rpartition('/')[2]}, with {summary['study']['replicates']} seeds common to "
         "all settings."
     )
+    lead += f" {summary['scenario_description']}"
     warnings = [f"{len(summary['failed']):,} runs failed, and are left out of the means."] * bool(summary["failed"])
     warnings += ["With one replicate there are no confidence intervals."] * (summary["study"]["replicates"] == 1)
     with house_style():

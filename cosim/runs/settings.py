@@ -13,9 +13,10 @@ from cosim.emissions.wear import Edition
 from cosim.errors import InputError
 from cosim.files import Section, merged, nested, read_toml, validate
 from cosim.runs.vehicle_files import vehicle_changes
+from cosim.traffic import demo, shelf
 from cosim.traffic.policy_settings import Policy
+from cosim.traffic.shelf import DEMO
 
-DEMO = "demo"
 _PATH_KEYS = ("zones", "file", "weather", "background", "receptors", "canyons", "stations", "monitor")
 MAX_ZONES = 30
 ModelName = Literal["polynomial", "physical", "average_speed", "published"]
@@ -110,20 +111,26 @@ def read_scenario(source: str | Path, folder: Path) -> dict[str, Any]:
     values: dict[str, Any] = {"scenario": str(source)}
     if (path := folder / source).suffix.lower() == ".toml":
         validate(ScenarioFile, values := with_files(read_toml(path), folder := path.parent, path), path)
-    return (
-        values if values["scenario"] == DEMO else values | {"scenario": str((folder / values["scenario"]).absolute())}
-    )
+    if (name := values["scenario"]) == DEMO:
+        return values
+    if (folder / name).is_file() or name not in shelf.names():
+        return values | {"scenario": str((folder / name).absolute())}
+    if (sumocfg := shelf.find(name)) is None:
+        raise InputError(f"The scenario {name!r} is not on this machine yet. Get it with `cosim scenario get {name}`.")
+    return values | {"scenario": str(sumocfg)}
 
 
 def scenario_of(described: ScenarioFile, name: str) -> Scenario:
     sumocfg = None if described.scenario == DEMO else Path(described.scenario)
     if sumocfg is not None and not sumocfg.is_file():
         cause = "is a folder" if sumocfg.is_dir() else "does not exist"
-        raise InputError(f"The scenario {sumocfg} {cause}. Give a .sumocfg, a scenario .toml or the name {DEMO!r}.")
+        raise InputError(f"The scenario {sumocfg} {cause}. Give a .sumocfg, a scenario .toml or a name.")
     return Scenario(
         name=name,
         sumocfg=sumocfg,
-        description=described.description,
+        description=" ".join(
+            filter(None, [described.description, shelf.description_of(sumocfg) if sumocfg else demo.DESCRIPTION])
+        ),
         flags=described.model_dump(include={"begin", "end", "seed", "scale"}),
         sumo_args=described.sumo_args,
         settings=Settings(**described.model_dump(include=set(Settings.model_fields))),

@@ -56,7 +56,7 @@ def simulate(
             macro = macro_step(scenario.macro, merged, network)
             manifest = stamp() | {
                 "scenario": scenario.name,
-                "description": scenario.description or ("" if scenario.sumocfg else demo.DESCRIPTION),
+                "description": scenario.description,
                 "sumo_command": simulation.command,
                 "sumo_options": dict(configuration.options),
                 "backend": backend,

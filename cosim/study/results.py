@@ -45,12 +45,13 @@ def claim(folder: Path) -> None:
 
 
 def collect(name: str, study: StudyFile, runs: Sequence[PlannedRun], failed: Mapping[str, str], folder: Path) -> Study:
-    rows = []
+    rows, descriptions = [], {}
     warnings: dict[str, str] = {}
     for run in runs:
         found = (
             {"outcomes": {}, "warnings": []} if run.key in failed else read_json(folder / "runs" / run.key / OUTCOMES)
         )
+        descriptions[found.get("description", "")] = True
         # Runs differ in the counts of their warnings; one of each kind is enough.
         warnings |= {"".join(filter(str.isalpha, warning)): warning for warning in found["warnings"]}
         state = {"status": "failed" if run.key in failed else "complete", "error": failed.get(run.key, "")}
@@ -70,6 +71,7 @@ def collect(name: str, study: StudyFile, runs: Sequence[PlannedRun], failed: Map
         "format_version": FORMAT_VERSION,
         "name": name,
         "study": study.model_dump(mode="json"),
+        "scenario_description": " ".join(descriptions).strip(),
         "runs": len(runs),
         "simulations": len({run.traffic_key for run in runs}),
         "failed": results[results["status"] == "failed"][[*study.factors, "replicate", "error"]].to_dict("records"),

@@ -63,4 +63,6 @@ def evaluate(task: Mapping[str, Any]) -> None:
             monitor_series(run, conditions, Calibration(**calibration)).to_parquet(
                 run.path / "monitor.parquet", index=False
             )
-    write_json(run.path / OUTCOMES, {"outcomes": found, "warnings": warnings})
+    write_json(
+        run.path / OUTCOMES, {"outcomes": found, "warnings": warnings, "description": run.manifest["description"]}
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -10,10 +11,15 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from cosim.emissions.fleet import category
 from cosim.errors import InputError
+from cosim.samples import VehicleType
+from cosim.traffic.emission_map import curve_of
 from cosim.traffic.network import permits, read_network
 from cosim.traffic.xml_stream import start_tags
 
+MAX_TRIPS = 500_000
+_VEHICLE_CLASSES = {"van": "delivery", "truck": "truck", "bus": "bus", "two_wheeler": "motorcycle"}
 MIN_EDGE_LENGTH_M = 25.0  # room for a truck to set off
 MIN_CROW_FLIES_M = 400.0  # anyone nearer walks
 
@@ -38,11 +44,33 @@ MIXED_FLEET = (
 )
 
 
-def write_commute(network_file: Path, target: Path, trips: int, begin_s: float, end_s: float, seed: int) -> None:
+def fleet_of(shares: Mapping[str, float]) -> tuple[FleetShare, ...]:
+    """From shares by emission class."""
+    if min(shares.values()) < 0 or abs((total := sum(shares.values())) - 1) > 0.005:
+        raise InputError(f"The fleet's shares must add up to 100 %, and are {dict(shares)}.")
+    members: list[FleetShare] = []
+    for emission_class, share in shares.items():
+        curve_of(kind := VehicleType(emission_class=emission_class))  # which refuses a class that SUMO lacks
+        name = f"{category(kind)}{len(members) + 1}"
+        members.append(
+            FleetShare(name, share / total, _VEHICLE_CLASSES.get(category(kind), "passenger"), emission_class)
+        )
+    return tuple(members)
+
+
+def write_commute(
+    network_file: Path,
+    target: Path,
+    trips: int,
+    begin_s: float,
+    end_s: float,
+    seed: int,
+    fleet: Sequence[FleetShare] = MIXED_FLEET,
+) -> None:
     """Trips from anywhere to work places that thin out from the centre, peaking midway between the two times."""
     network = read_network([network_file])
     edges = network.edges
-    connected = _connected_edges(network_file, {member.vehicle_class for member in MIXED_FLEET})
+    connected = _connected_edges(network_file, {member.vehicle_class for member in fleet})
     usable = (edges["edge_id"].isin(connected) & (edges["length_m"] >= MIN_EDGE_LENGTH_M)).to_numpy()
     if usable.sum() < 2:
         raise InputError(f"{network_file} has no streets that reach each other by car. Choose a larger area.")
@@ -53,13 +81,13 @@ def write_commute(network_file: Path, target: Path, trips: int, begin_s: float, 
 
     random = np.random.default_rng(seed)
     root = ElementTree.Element("routes")
-    for member in MIXED_FLEET:
+    for member in fleet:
         ElementTree.SubElement(
             root, "vType", id=member.name, vClass=member.vehicle_class, emissionClass=member.emission_class
         )
     departures_s = np.sort(begin_s + (end_s - begin_s) * random.beta(3.0, 3.0, trips))
     homes = random.choice(len(ids), trips, p=length_m / length_m.sum())
-    members = random.choice([member.name for member in MIXED_FLEET], trips, p=[member.share for member in MIXED_FLEET])
+    members = random.choice([member.name for member in fleet], trips, p=[member.share for member in fleet])
     for number, (depart_s, home, member_name) in enumerate(zip(departures_s, homes, members, strict=True)):
         away_m = np.linalg.norm(points_m - points_m[home], axis=1)
         reachable_jobs = jobs * (away_m >= min(MIN_CROW_FLIES_M, away_m.max()))

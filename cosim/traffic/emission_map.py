@@ -15,7 +15,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
-import platformdirs
 
 from cosim.emissions.lookup import LookupTable
 from cosim.emissions.polynomial import (
@@ -30,6 +29,7 @@ from cosim.emissions.polynomial import (
 from cosim.errors import SumoError
 from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, Floats, VehicleType
 from cosim.traffic.binaries import run_tool, sumo_version
+from cosim.traffic.shelf import cache_folder
 
 # SUMO gives mg and Wh; we keep g and Wh.
 FROM_SUMO_UNITS = np.array([1.0 if quantity == ELECTRICITY else 1e-3 for quantity in EXHAUST_QUANTITIES])
@@ -139,8 +139,11 @@ def _sample(arguments: list[str], grid: Grid, emission_class: str) -> tuple[Floa
 
 def _cached(key: str, compute: Callable[[], dict[str, Floats]]) -> dict[str, Floats]:
     """The cache only saves time: one that is damaged or read-only is worked around."""
-    root = Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("cosim"))
-    path = root / f"sumo-{sumo_version()}" / f"{_CACHE_LAYOUT}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.npz"
+    path = (
+        cache_folder()
+        / f"sumo-{sumo_version()}"
+        / f"{_CACHE_LAYOUT}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.npz"
+    )
     with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as stored:
         return dict(stored)
     arrays = compute()

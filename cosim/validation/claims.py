@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -51,6 +52,7 @@ class Bench:
         folder = self.work / name
         if folder.exists() and (kept := open_run(folder)).complete:
             return kept
+        shutil.rmtree(folder, ignore_errors=True)
         return run(scenario, folder, report=False, **options)
 
     def tartu(self, trips: int = 9000, seed: int = 42) -> Run:

@@ -81,7 +81,9 @@ async function frame(scenario) {
   const [west, south, east, north] = about.bounds;
   const isSimulation = about.kind === "simulation"; // its traffic has only begun
   Object.assign(shown, { heat: null, vehicles: [], streets: await ask("map/streets", { scenario }) });
-  const corners = isSimulation ? shown.streets.map((line) => line.slice(0, 2)) : [[west, south], [east, north]];
+  const inOrder = [0, 1].map((axis) => shown.streets.map((line) => line[axis]).sort((a, b) => a - b));
+  const mostStreets = [0.02, 0.98].map((share) => inOrder.map((values) => values[Math.floor(share * values.length)]));
+  const corners = isSimulation ? mostStreets : [[west, south], [east, north]];
   map.fitBounds(corners.map((corner) => L.CRS.EPSG3857.unproject(L.point(corner))), { maxZoom: 16, animate: false });
 }
 

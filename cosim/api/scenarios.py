@@ -1,0 +1,108 @@
+"""Getting scenarios by name."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.files import nearest
+from cosim.traffic import most, osm, shelf
+from cosim.traffic.commute import MAX_TRIPS, MIXED_FLEET, fleet_of
+from cosim.traffic.configuration import resolve
+
+DEFAULT_TRIPS = 6000
+
+
+def list_scenarios() -> pd.DataFrame:
+    """The names that `cosim.run` takes or `get_scenario` can get, with their descriptions and files."""
+    return pd.DataFrame(
+        {
+            "name": name,
+            "ready": name == shelf.DEMO or (sumocfg is not None),
+            "description": shelf.description_of(sumocfg) if sumocfg else shelf.KNOWN.get(name, "Its folder is gone."),
+            "sumocfg": str(sumocfg or ""),
+        }
+        for name, sumocfg in ((name, shelf.find(name)) for name in shelf.names())
+    )
+
+
+def get_scenario(
+    name: str,
+    output: str | Path | None = None,
+    *,
+    source: str | Path | None = None,
+    bbox: Sequence[float] | None = None,
+    trips: int | None = None,
+    fleet: Mapping[str, float] | None = None,
+    seed: int | None = None,
+    url: str | None = None,
+) -> Path:
+    """Download or build a scenario, and return its ``.sumocfg``. `cosim.run` then takes its name.
+
+    Args:
+        name: ``"most"``, ``"tartu"``, or a name of your own for ``bbox`` or ``source``.
+        output: A new or empty folder; by default one in your cache.
+        source: A local OSM file, or MoST's folder or zip, in place of the download.
+        bbox: West, south, east and north, in degrees.
+        trips: How many commutes to generate; by default 6,000.
+        fleet: Their shares by emission class; by default a mixed fleet.
+        seed: Decides the commutes.
+        url: Another Overpass server, or another address of MoST's zip.
+    """
+    if name == shelf.DEMO or not shelf.NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot be got. Choose a name of letters, digits, _ and -; the demo is always there."
+        )
+    if name not in shelf.KNOWN and not (bbox or source):
+        raise InputError(
+            f"There is no scenario {name!r}. {nearest(name, shelf.KNOWN)} For your own, give --bbox or --from."
+        )
+    if name == "most" and any(option is not None for option in (bbox, trips, fleet, seed)):
+        raise InputError("MoST comes with its own area and demand. Leave --bbox, --trips, --fleet and --seed out.")
+    if not 1 <= (DEFAULT_TRIPS if trips is None else trips) <= MAX_TRIPS or (seed or 0) < 0:
+        raise InputError(f"The trips must be between 1 and {MAX_TRIPS:,}, and the seed 0 or more.")
+    if bbox:
+        osm.check_box(bbox)
+    if source is not None and not Path(source).exists():
+        raise InputError(f"{source} does not exist. Check the path.")
+    shares = fleet_of(fleet) if fleet else MIXED_FLEET
+    folder = (shelf.default_folder(name) if output is None else Path(output)).absolute()
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder} is not empty, and nothing is ever overwritten. Delete it, or choose another with -o."
+        )
+
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".cosim-", dir=folder.parent) as place:
+        (draft := Path(place, "scenario")).mkdir()
+        if name == "most":
+            if source is None:
+                most.fetch(url or most.URL, source := Path(place, "most.zip"))
+            description = most.build(Path(source), draft, Path(place))
+        else:
+            if source is None:
+                osm.fetch_streets(bbox or osm.TARTU, url or osm.OVERPASS_URL, source := draft / f"{name}.osm")
+            description = osm.build(
+                _osm_file(Path(source)), bbox, draft, name, trips or DEFAULT_TRIPS, shares, seed or 0
+            )
+        shelf.describe(draft / f"{name}.sumocfg", description)
+        resolve(draft / f"{name}.sumocfg", Path(place, "check"), {}, [])  # every file that it names is there
+        if folder.exists():  # it may be someone's working directory, so it is filled and not replaced
+            for path in draft.iterdir():
+                path.rename(folder / path.name)
+        else:
+            draft.rename(folder)
+    shelf.remember(name, folder / f"{name}.sumocfg")
+    return folder / f"{name}.sumocfg"
+
+
+def _osm_file(source: Path) -> Path:
+    if not source.is_dir():
+        return source
+    if len(found := [path for pattern in ("*.osm", "*.osm.xml", "*.osm.gz") for path in source.glob(pattern)]) != 1:
+        raise InputError(f"{source} has {len(found)} OSM files. Give the one that you mean.")
+    return found[0]

@@ -1,0 +1,129 @@
+"""The list of cases, each with its reference and where that can be had."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from cosim.validation import devices, dispersion, emissions, ode
+from cosim.validation.claims import Bench, Claim
+
+# Folders under the data folder. docs/reference-data.md has their files and columns.
+SOURCES = {
+    "scenarios/tartu": "OpenStreetMap's Tartu, from karmenlaud/Laud_Karmen_BSc_thesis @ 4be9cf2, with synthetic trips",
+    "scenarios/most": "lcodeca/MoSTScenario @ b29b2f6",
+    "measurements/tartu_2019": "0x7b1/co2-emission-simulator @ 3f6d907",
+    "measurements/argonne_camry": "Argonne's D3 database, in NREL/fastsim @ bd9111b",
+    "measurements/idaho_falls": "R-LINE 1.2's evaluation data, in paulopimenta6/rline_and_documentation @ 6a8d2c2",
+    "measurements/caline3": "mangh/CALINE3.CPP @ 2bff059",
+    "measurements/hornsgatan": "NORTRIP's example input, in metno/NORTRIP_python @ 3403334",
+}
+_TARTU, _MOST, _RECORD, _CAMRY, _IDAHO, _CALINE, _HORNSGATAN = SOURCES
+_STEPS = "Bare SUMO's summed --emission-output."
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    title: str
+    reference: str
+    claims: Callable[[Bench], Iterable[Claim]]
+    data: str = ""
+    quick: bool = True
+
+
+CASES = (
+    Case("hbefa-demo", "The polynomial on the demo", _STEPS, emissions.demo),
+    Case("hbefa-tartu", "The polynomial on Tartu", _STEPS, emissions.tartu, _TARTU, False),
+    Case("hbefa-most", "The polynomial on MoST, 07:00 to 07:20", _STEPS, emissions.most, _MOST, False),
+    Case(
+        "tables",
+        "The published tables",
+        "Barth and Boriboonsomsin's curve and the EMEP/EEA guidebook, by hand at 60 mph.",
+        emissions.published_tables,
+    ),
+    Case(
+        "formula-tartu",
+        "The published CO2 formula on its Tartu record",
+        "SUMO 1.3.1's own figures in that record.",
+        emissions.published_on_its_record,
+        _RECORD,
+    ),
+    Case(
+        "formula-most",
+        "The published CO2 formula on MoST",
+        "SUMO's CO2 for the same window, of which each figure is a share.",
+        emissions.published_on_most,
+        _MOST,
+        False,
+    ),
+    Case(
+        "camry",
+        "The physical model",
+        "Argonne National Laboratory's dynamometer tests of a 2018 Toyota Camry.",
+        emissions.camry,
+        _CAMRY,
+    ),
+    Case("ode-paper", "The published ODE", "A separate solution of the paper's demo.", ode.published_demo),
+    Case("ode-demo", "The ODE on the demo", "SUMO at scale 1, after a fit at 0.7 and 1.15.", ode.demo),
+    Case(
+        "ode-tartu",
+        "The ODE on Tartu",
+        "SUMO with 9,000 trips, after a fit to 6,000 and 12,000.",
+        ode.tartu,
+        _TARTU,
+        False,
+    ),
+    Case(
+        "ode-most",
+        "The ODE on MoST, 07:00 to 07:20",
+        "SUMO at scale 1, after a fit at 0.7 and 1.3.",
+        ode.most,
+        _MOST,
+        False,
+    ),
+    Case(
+        "ode-bridge",
+        "The ODE with Tartu's two banks and five bridges",
+        "SUMO with 9,000 trips, with and without one bridge.",
+        ode.closed_bridge,
+        _TARTU,
+        False,
+    ),
+    Case(
+        "idaho-falls",
+        "Dispersion at Idaho Falls",
+        "NOAA's 212 tracer observations for the US EPA. The targets are R-LINE's scores.",
+        dispersion.idaho_falls,
+        _IDAHO,
+    ),
+    Case(
+        "caline3",
+        "Dispersion against CALINE3",
+        "The increments in the at-grade examples of Caltrans' model.",
+        dispersion.caline3,
+        _CALINE,
+    ),
+    Case(
+        "hornsgatan",
+        "The street canyon",
+        "A year of hours in Hornsgatan, measured by the City of Stockholm.",
+        dispersion.hornsgatan,
+        _HORNSGATAN,
+    ),
+    Case(
+        "plume",
+        "Mass and maps",
+        "The emission itself, and direct summation; each the worst of four weathers.",
+        dispersion.mass_and_map,
+    ),
+    Case("setback", "The setback formula", "The Petaling Jaya paper.", dispersion.petaling_jaya),
+    Case(
+        "devices",
+        "Noisy devices",
+        "The Tartu run, replayed with 20 % loss, 0.1 % strays, and noise of 5 m, 0.3 m/s and 0.2 m/s².",
+        devices.noisy_tartu,
+        _TARTU,
+        False,
+    ),
+)

@@ -1,0 +1,114 @@
+"""The emission models against SUMO, their publications and a measured car."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.api.runs import reevaluate
+from cosim.emissions.polynomial import is_coasting
+from cosim.runs.folder import Run
+from cosim.runs.settings import load_scenario
+from cosim.runs.simulation import configure
+from cosim.runs.tracing import trace
+from cosim.samples import ELECTRICITY, POLLUTANTS, Floats, OwnModel, Samples
+from cosim.traffic.binaries import run_tool
+from cosim.traffic.emission_map import curve_of
+from cosim.validation.claims import Bench, Claim, gap
+
+
+def demo(bench: Bench) -> Iterator[Claim]:
+    yield _against_emission_output(bench.demo(), "demo")
+
+
+def tartu(bench: Bench) -> Iterator[Claim]:
+    yield _against_emission_output(bench.tartu(), **bench.tartu_scenario())
+
+
+def most(bench: Bench) -> Iterator[Claim]:
+    yield _against_emission_output(bench.most(), **bench.most_scenario())
+
+
+def _against_emission_output(run: Run, scenario: str | Path, sumo_args: tuple[str, ...] = (), **flags: Any) -> Claim:
+    """Bare SUMO simulates the scenario again, and its every step is summed."""
+    with tempfile.TemporaryDirectory() as scratch:
+        configuration = configure(load_scenario(scenario, flags, sumo_args, {}), Path(scratch))
+        output = ["--emission-output", f"{scratch}/steps.parquet", "--emission-output.precision", "8"]
+        run_tool("sumo", ["-c", str(configuration.path), *output], "simulate")
+        columns = [f"vehicle_{name}" for name in (*POLLUTANTS, ELECTRICITY)]
+        rates = pd.read_parquet(next(Path(scratch).glob("*steps.parquet")), columns=columns).astype(float).sum()
+    ours_mg = [1000 * run.summary["exhaust_g"]["polynomial"][name] for name in POLLUTANTS]
+    ours, sumo = (
+        np.array([*ours_mg, run.summary["electricity_Wh"]["polynomial"]]),
+        rates.to_numpy() * run.manifest["step_s"],
+    )
+    worst = np.max(np.abs(ours - sumo) / np.maximum(np.abs(sumo), 1e-9))
+    return Claim("Largest gap in a total, of six pollutants and electricity", "verification", worst, high=1e-4)
+
+
+def published_tables(_: Bench) -> Iterator[Claim]:
+    """An hour at a steady 60 mph (96.56 km/h), worked out by hand."""
+    with tempfile.TemporaryDirectory() as scratch:
+        pd.DataFrame({"time_s": range(3600), "speed_mph": 60}).to_csv(path := Path(scratch, "steady.csv"), index=False)
+        summary = trace(path, model="average_speed").summary
+    yield gap("U-curve: 308 g/mile", "verification", summary["exhaust_g"]["average_speed"]["CO2"], 60 * 308, 1e-4)
+    for source, g_km in (("tyre", 0.0107 * 0.902 * 0.6), ("brake", 0.0075 * 0.185 * 0.98), ("road", 0.015 * 0.5)):
+        yield gap(
+            f"A car's {source} wear, PM10", "verification", summary["wear_g"][source]["PM10"], 96.5606 * g_km, 1e-4
+        )
+
+
+def published_on_its_record(bench: Bench) -> Iterator[Claim]:
+    summary = trace(bench.data / "measurements/tartu_2019/emissions_vehicles.xml", model="published").summary
+    ours_g = summary["exhaust_g"]["published"]["CO2"]
+    yield gap("CO2; the record's speeds are rounded", "verification", ours_g, summary["sumo_g"]["CO2"], 0.01)
+
+
+def published_on_most(bench: Bench) -> Iterator[Claim]:
+    """Its simplifications are undone one at a time. They interact, so the shares belong to this order."""
+    steps = {"fleet": _hbefa(False, False), "slope": _hbefa(True, False), "coasting": _hbefa(True, True)}
+    with tempfile.TemporaryDirectory() as scratch:
+        settings = {"models": ["polynomial", "published"], "trajectories": False}
+        totals = reevaluate(bench.most(), scratch, settings=settings, models=steps, report=False).summary["exhaust_g"]
+    before_g = sumo_g = bench.most().summary["sumo_g"]["CO2"]
+    for model, what in (
+        ("published", "CO2 as published"),
+        ("fleet", "Added by each vehicle's own class"),
+        ("slope", "Then by slope"),
+        ("coasting", "Then by SUMO's coasting rule"),
+        ("polynomial", "Then by engines switched off"),
+    ):
+        yield Claim(what, "verification", (totals[model]["CO2"] - before_g) / sumo_g)
+        before_g = totals[model]["CO2"]
+
+
+def _hbefa(slope: bool, coasting: bool) -> OwnModel:
+    def rates(samples: Samples) -> dict[str, Floats]:
+        if not slope:
+            samples = replace(samples, slope_deg=np.zeros(len(samples)))
+        co2 = np.zeros(len(samples))
+        for curve, rows in samples.groups(curve_of):
+            co2[rows] = curve.rates(samples.speed_m_s[rows], samples.acceleration_m_s2[rows], samples.slope_deg[rows])[
+                0
+            ]
+        return {"CO2": co2 * ~(is_coasting(samples) if coasting else samples.acceleration_m_s2 < 0)}
+
+    return rates
+
+
+def camry(bench: Bench) -> Iterator[Claim]:
+    def scored(test: int) -> dict[str, float]:
+        return dict(
+            trace(bench.data / f"measurements/argonne_camry/{test}.csv", vehicle="camry-2018").summary["measured"]
+        )
+
+    yield Claim("City test 61811012: R²", "fit", scored(61811012)["r_squared"], is_share=False)
+    for name, score in (("City test 61811011", scored(61811011)), ("Highway test 61811013", scored(61811013))):
+        yield Claim(f"{name}: fuel", "prediction", score["total_error"], -0.04, 0.04)
+        yield Claim(f"{name}: R², second by second", "prediction", score["r_squared"], low=0.75, is_share=False)

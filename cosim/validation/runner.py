@@ -1,0 +1,109 @@
+"""Runs the cases, and writes their report."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import CosimError, InputError
+from cosim.files import nearest, refuse_existing, unused_path
+from cosim.report.validation import write_validation
+from cosim.runs.folder import write_json
+from cosim.runs.provenance import stamp
+from cosim.validation.cases import CASES, SOURCES, Case
+from cosim.validation.claims import Bench, Claim
+
+FORMAT_VERSION = 1
+
+
+def validate(
+    output: str | Path | None = None,
+    *,
+    full: bool = False,
+    cases: Sequence[str] = (),
+    data: str | Path | None = None,
+    work: str | Path | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Check the project's claims, write ``validation.html`` and ``validation.json``, and return the latter.
+
+    Args:
+        output: A folder for the two files; by default a new one under ``runs/``.
+        full: Also the cases that simulate Tartu and MoST, which take about half an hour.
+        cases: Only these, by name.
+        data: The reference data; by default ``COSIM_DATA``, or else ``../shared``.
+        work: Keep the simulations here, and use those that are there already.
+        progress: Name each case on stderr.
+    """
+    names = [case.name for case in CASES]
+    if unknown := set(cases) - set(names):
+        raise InputError(f"There is no case {min(unknown)!r}. {nearest(min(unknown), names)}")
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"{data} is no folder. Give the one that holds measurements/ and scenarios/.")
+    folder = unused_path(Path("runs", f"validation-{datetime.now():%Y%m%d-%H%M%S}")) if output is None else Path(output)
+    refuse_existing(folder / "validation.json")
+    folder.mkdir(parents=True, exist_ok=True)
+    results = []
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(
+            Path(data or os.environ.get("COSIM_DATA", "../shared")).resolve(), Path(work or scratch).resolve()
+        )
+        bench.work.mkdir(parents=True, exist_ok=True)
+        for case in CASES:
+            if (result := _skipped(case, bench, case.name in cases if cases else full or case.quick)) is None:
+                if progress:
+                    print(case.title, file=sys.stderr)
+                result = _checked(case, bench)
+            source = SOURCES.get(case.data)
+            results.append(
+                {"name": case.name, "title": case.title, "reference": case.reference, "source": source} | result
+            )
+    summary = {
+        "format_version": FORMAT_VERSION,
+        **stamp(),
+        "passed": all(r["status"] != "fail" for r in results),
+        "cases": results,
+    }
+    write_json(folder / "validation.json", summary)
+    write_validation(folder / "validation.html", summary)
+    return summary | {"report": str(folder / "validation.html")}
+
+
+def _skipped(case: Case, bench: Bench, chosen: bool) -> dict[str, Any] | None:
+    if case.data and not (bench.data / case.data).is_dir():
+        note = (
+            f"It needs {case.data} in the data folder (--data): {SOURCES[case.data]} on GitHub. See "
+            "docs/reference-data.md."
+        )
+    elif not chosen:
+        note = "It was not chosen." if case.quick else "It takes minutes; give --full."
+    else:
+        return None
+    return {"status": "not run", "note": note, "claims": []}
+
+
+def _checked(case: Case, bench: Bench) -> dict[str, Any]:
+    try:
+        claims = [_described(claim) for claim in case.claims(bench)]
+    except (CosimError, OSError, KeyError, ValueError) as error:  # data that are there, but not as described
+        return {"status": "fail", "note": f"It could not be run: {type(error).__name__}: {error}", "claims": []}
+    verdicts = {claim["verdict"] for claim in claims}
+    return {
+        "status": next(s for s in ("fail", "missed", "pass", "for comparison") if s in verdicts),
+        "note": "",
+        "claims": claims,
+    }
+
+
+def _described(claim: Claim) -> dict[str, Any]:
+    numbers = {
+        name: float(value) if math.isfinite(value := getattr(claim, name)) else None
+        for name in ("figure", "low", "high")
+    }
+    return {"what": claim.what, "kind": claim.kind, **numbers, "is_share": claim.is_share, "verdict": claim.verdict}

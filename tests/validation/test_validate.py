@@ -1,0 +1,43 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+from cosim.validation.claims import Claim
+from tests.town import cli
+
+
+def statuses(folder):
+    return {case["name"]: case for case in json.loads((folder / "validation.json").read_text())["cases"]}
+
+
+def test_the_quick_cases(data, tmp_path):
+    done = cli("validate", "--data", data, "-o", tmp_path)
+    assert done.returncode == 0, done.stdout
+    cases = statuses(tmp_path)
+    assert [name for name, case in cases.items() if case["status"] == "missed"] == ["hornsgatan"]
+    assert all(cases[name]["status"] == "pass" for name in ("hbefa-demo", "camry", "idaho-falls", "caline3"))
+    assert "and the target ≥ 0.7 (missed)" in (tmp_path / "validation.html").read_text()
+
+
+def test_a_wrong_figure_fails_and_absent_data_say_where_to_get_them(data, tmp_path):
+    folder = shutil.copytree(
+        data / "measurements/argonne_camry", tmp_path / "measurements/argonne_camry", copy_function=shutil.copyfile
+    )
+    test = pd.read_csv(folder / "61811011.csv")
+    test.assign(fuel_flow_ml_s=1.1 * test["fuel_flow_ml_s"]).to_csv(folder / "61811011.csv", index=False)
+    assert (
+        cli("validate", "--data", tmp_path, "--case", "camry", "--case", "caline3", "-o", tmp_path / "out").returncode
+        == 1
+    )
+    cases = statuses(tmp_path / "out")
+    assert (cases["camry"]["status"], cases["caline3"]["status"]) == ("fail", "not run")
+    assert "mangh/CALINE3.CPP" in cases["caline3"]["note"]
+
+
+@pytest.mark.parametrize(
+    ("figure", "verdict"), [(0.7, "pass"), (0.65, "missed"), (0.6, "fail"), (float("nan"), "fail")]
+)
+def test_a_known_miss_that_gets_worse_fails(figure, verdict):
+    assert Claim("FAC2", "prediction", figure, low=0.7, known_miss=0.64).verdict == verdict
