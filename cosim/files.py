@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import logging
 import os
 import re
 import tomllib
@@ -54,9 +55,14 @@ def decode(raw: bytes, path: Path) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
-            return raw.decode(candidate).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            text = raw.decode(candidate)
         except UnicodeDecodeError:
             continue
+        if candidate == "cp1252":
+            logging.getLogger("cosim").warning(
+                "%s was read as Windows-1252. If names look wrong, save it as UTF-8.", path
+            )
+        return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
 
 

@@ -25,6 +25,8 @@ MAX_TABLE_BYTES = 1_000_000_000  # unpacked
 MAX_TITLE_ROWS = 30
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+_GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ",."}
+_SPREADSHEET_1970 = 25_569  # days
 _UNIT_SPELLINGS = (
     ("²", "2"),
     ("°", "deg"),
@@ -148,13 +150,17 @@ class Table:
     def seconds(self, key: str, day_first: bool | None = None, as_written: bool = False) -> Floats:
         """Numbers, clock times or dates, in seconds. Dates count from 1970, in UTC where they name no zone.
 
-        ``as_written`` is for hourly files: it ignores zones, to keep the local clock, and reads 8:30 as hours.
+        ``as_written`` is for hourly files: it ignores zones, to keep the local clock, reads 8:30 as hours,
+        and knows a spreadsheet's day numbers.
         """
         first = self.text(key).iloc[0]
         if re.fullmatch(r"[-+−]?[\d\s'.,]*\d[.,]?([eE][-+]?\d+)?", first) and not re.fullmatch(
             r"\d\d?\.\d\d?\.\d{2,4}", first
         ):
-            return self.numbers(key)
+            numbers = self.numbers(key)
+            if as_written and numbers.min() > _SPREADSHEET_1970 and 0 < np.diff(np.unique(numbers)).min(initial=1) < 1:
+                return np.round((numbers - _SPREADSHEET_1970) * 86_400)
+            return numbers
         text = self.text(key)
         if as_written:
             text = text.str.replace(r"(:\d\d(?:[.,]\d+)?)\s*(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
@@ -182,17 +188,22 @@ class Table:
 
     def _with_decimal_points(self, key: str, text: pd.Series[str]) -> pd.Series[str]:
         text = text.str.replace("[ \u00a0\u202f'\u2019]", "", regex=True).str.replace("−", "-")
-        if not (with_comma := text.str.contains(",", regex=False)).any():
+        with_comma = text.str.contains(",", regex=False)
+        if not with_comma.any() and (self.comma_is_separator or not text.str.fullmatch(_GROUPED["."]).any()):
             return text
-        grouped = {mark: rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ",."}
-        as_point = text.str.fullmatch(rf"({grouped[',']}|[-+]?\d*)(\.\d*)?([eE][-+]?\d+)?") | ~with_comma
-        as_comma = text.str.fullmatch(rf"({grouped['.']}|[-+]?\d*)(,\d*)?([eE][-+]?\d+)?") | ~text.str.contains("[.,]")
-        if as_point.all() and (self.comma_is_separator or not as_comma.all()):
-            return text.str.replace(",", "")
-        if as_comma.all() and not as_point.all():
+        as_point = text.str.fullmatch(rf"({_GROUPED[',']}|[-+]?\d*)(\.\d*)?([eE][-+]?\d+)?") | ~with_comma
+        as_comma = text.str.fullmatch(rf"({_GROUPED['.']}|[-+]?\d*)(,\d*)?([eE][-+]?\d+)?") | ~text.str.contains("[.,]")
+        if as_comma.all() and (not as_point.all() or self._has_decimal_commas()):
             return text.str.replace(".", "").str.replace(",", ".")
+        if as_point.all() and (self.comma_is_separator or not as_comma.all() or not with_comma.any()):
+            return text.str.replace(",", "")
         cause = "Its comma may mark decimals or thousands. Save the numbers without thousands marks, all one way."
         raise self.refuse(key, with_comma, cause)
+
+    def _has_decimal_commas(self) -> bool:
+        """Whether some number of the file settles what 1,500 and 1.500 mean."""
+        numeric = (self.text(key) for key in self.headers if self.columns[key].units)
+        return any((t.str.fullmatch(r"[-+]?[\d.]+,\d+") & ~t.str.fullmatch(_GROUPED[","])).any() for t in numeric)
 
 
 def read_table(path: Path, columns: Mapping[str, Column], one_of: Sequence[Sequence[str]] = ()) -> Table:

@@ -67,3 +67,13 @@ def test_a_file_that_unpacks_past_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "MAX_TABLE_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(tmp_path, gzip.compress(CLEAN.encode() + b"2,1\n" * 10_000))
+
+
+@pytest.mark.parametrize(("cell", "value"), [("1.500", 1500), ("1,500", 1.5)])
+def test_another_columns_decimal_comma_settles_a_thousands_mark(cell, value, tmp_path):
+    assert read(tmp_path, f"time;speed_m_s\n{cell};2,25\n").numbers("time") == [value]
+
+
+def test_an_hourly_file_with_a_spreadsheets_day_numbers(tmp_path):
+    table = read(tmp_path, "time,speed_m_s\n45425.291666667,1\n45425.333333333,1\n")
+    assert table.seconds("time", as_written=True)[1] == datetime(2024, 5, 13, 8, tzinfo=UTC).timestamp()

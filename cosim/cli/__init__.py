@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import logging
 import os
 import sys
 from typing import Annotated
@@ -69,6 +71,9 @@ def main() -> None:
         "OPENBLAS_NUM_THREADS", "1"
     )  # our matrices are thin, and idle threads would spin on SUMO's core
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool holds on to what numpy could use
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every console has µ and −
+    logging.basicConfig(format="Warning: %(message)s")
     arguments = sys.argv[1:]
     takes_sumo_args = arguments[:1] == ["run"] or arguments[:2] == ["macro", "predict"]
     split = arguments.index("--") if takes_sumo_args and "--" in arguments else len(arguments)

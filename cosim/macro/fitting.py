@@ -15,6 +15,7 @@ STAGES = 4
 _TINY = 1e-9
 _PRIOR_M = 2000.0  # a leg that was driven much less than this takes its zone's pace
 _LEAST_FREE_PACE = 0.3  # of the mean pace, for a zone that was never seen empty
+_FEWEST_TO_DIVERT = 50  # vehicles; with fewer, a fitted diversion is only noise
 _PRIOR_WEIGHT = 0.05  # keeps a zone with hardly any traffic at its regression
 
 
@@ -97,6 +98,7 @@ def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
     The published form has a β for every corridor, so there all of them move together; and it has no diversion.
     """
     count = len(start.beta) if start.shared else 1
+    diverts = start.shared and start.max_load.sum() >= _FEWEST_TO_DIVERT
     scale = np.maximum(start.max_load, 1.0) / (start.slowdown(start.max_load) if start.shared else 1.0)
 
     def changed(values: Floats) -> Traffic:
@@ -105,7 +107,7 @@ def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
             start,
             free_pace_s_m=start.free_pace_s_m * np.exp(pace),
             beta=np.maximum(start.beta + congestion / scale, 0),
-            diversion=diversion / start.max_load.sum() if start.shared else start.diversion,
+            diversion=diversion / start.max_load.sum() if diverts else start.diversion,
         )
 
     def misfit(values: Floats) -> Floats:
@@ -122,7 +124,7 @@ def refine(start: Traffic, runs: Sequence[Observed]) -> Traffic:
         return np.column_stack([(misfit(values + step) - here) / 0.01 for step in 0.01 * np.eye(len(values))])
 
     return changed(
-        least_squares(misfit, np.zeros(3 * count if start.shared else 2), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x
+        least_squares(misfit, np.zeros((2 + diverts) * count), slopes, x_scale=0.1, ftol=0.01, max_nfev=12).x
     )
 
 

@@ -36,6 +36,7 @@ from cosim.traffic.network import Network
 MAX_DAYS = 14
 _RUN_OUT_S = 7200.0  # after the last departure, where the scenario has no end
 _LOAD_MARGIN = 1.1
+_POOR_FIT = 0.05
 _MOST_UNMATCHED = 0.05
 
 
@@ -65,6 +66,13 @@ def predict(
     if end_s - begin_s > MAX_DAYS * 86_400:
         raise InputError(f"The scenario lasts more than the limit of {MAX_DAYS} days. Give --begin and --end.")
     warnings = list(asked.warnings)
+    for run in model.fitted_to:
+        if run.shared and (abs(run.shared.co2_error) > _POOR_FIT or run.shared.vehicles_rmse_over_peak > 2 * _POOR_FIT):
+            warnings.append(
+                f"The model does not even follow {run.name}, to which it was fitted: CO2 is off by "
+                f"{run.shared.co2_error:+.0%}, and vehicles en route by {run.shared.vehicles_rmse_over_peak:.0%} "
+                "of the peak."
+            )
     if network.fingerprint() != model.network:
         warnings.append("The scenario's network is not the one that the model was fitted on; the change is not seen.")
     trips = _trips(model, asked, network, warnings)

@@ -43,9 +43,10 @@ class Area:
 
 def read_areas(path: Path, network: Network) -> list[Area]:
     raw = read_bytes(path, MAX_AREA_BYTES)
-    is_xml = raw.startswith(b"\x1f\x8b") or decode(raw, path).lstrip().startswith("<")
+    text = "<" if raw.startswith(b"\x1f\x8b") else decode(raw, path)
+    is_xml = text.lstrip().startswith("<")
     try:
-        areas = _from_sumo(path, network.frame) if is_xml else _from_geojson(decode(raw, path), path, network.frame)
+        areas = _from_sumo(path, network.frame) if is_xml else _from_geojson(text, path, network.frame)
     except InputError:
         raise
     except (
@@ -57,7 +58,9 @@ def read_areas(path: Path, network: Network) -> list[Area]:
         RecursionError,
         shapely.errors.ShapelyError,
     ) as error:
-        raise InputError(f"{path} is not valid {'SUMO XML' if is_xml else 'GeoJSON'}: {error!r}.") from error
+        raise InputError(
+            f"{path} is not valid {'SUMO XML' if is_xml else 'GeoJSON'}: {type(error).__name__}: {error}."
+        ) from error
     if not areas:
         raise InputError(f"{path} has no polygons. Give GeoJSON, or SUMO's <poly> or <taz> elements.")
     if unknown := {edge for area in areas for edge in area.edges} - set(network.edges["edge_id"]):
