@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pandas as pd
 import pytest
 
-from cosim import InputError, tables
+from cosim import InputError
 from cosim.tables import Column, read_table
 
 COLUMNS = {"time": Column(("time",), {"": 1, "s": 1}), "speed": Column(("speed",), {"ms": 1, "kmh": 1 / 3.6})}
@@ -64,7 +64,7 @@ def test_what_cannot_be_known_is_refused(content, cause, tmp_path):
 
 
 def test_a_file_that_unpacks_past_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_TABLE_BYTES", 10_000)
+    monkeypatch.setattr("cosim.tables.reading.MAX_TABLE_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(tmp_path, gzip.compress(CLEAN.encode() + b"2,1\n" * 10_000))
 

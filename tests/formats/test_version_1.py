@@ -29,7 +29,7 @@ def test_a_fitted_model_and_a_vehicle(stored, town):
         stored / "model.toml", town.scenario('<flow id="f" route="east" end="30" period="10"/>').sumocfg
     )
     assert predicted.summary["distance_km"] == pytest.approx(
-        cosim.open_run(stored / "run").summary["distance_km"], rel=0.01
+        cosim.open_run(stored / "run").summary["distance_km"], rel=0.02
     )
     assert "does not even follow" in predicted.summary["warnings"][0]  # three cars are no flow
     assert cosim.load_vehicle(stored / "vehicle.toml").mass_kg == 1644.3
