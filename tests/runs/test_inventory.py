@@ -55,7 +55,7 @@ def test_a_steady_car_by_hand(steady_car):
     assert summary["wear_g"]["tyre"]["PM10"] == pytest.approx(0.16 * 0.0107 * 0.6 * (1.78 - 0.00974 * 72))
     assert summary["wear_g"]["brake"]["PM2.5"] == pytest.approx(0.16 * 0.0075 * 0.39 * (2.75 - 0.027 * 72))
     assert summary["wear_g"]["road"] == pytest.approx({"TSP": 0.0024, "PM10": 0.0012, "PM2.5": 0.0024 * 0.27})
-    with pytest.raises(cosim.InputError, match="without its trajectories"):
+    with pytest.raises(cosim.InputError, match="this run has no trajectories"):
         steady_car.trajectories()
 
 
