@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from cosim.runs.evaluation import Evaluation
 from cosim.runs.feed import FeedWriter
@@ -81,6 +82,7 @@ class Pipeline:
                 self._feed.add(columns, self._trips.vehicle_ids, self._trips.types)
         if not self._evaluation.needs_whole_run:
             self._inventory.add(self._backlog.release(self._trips.under_way, self._trips.types))
+        pa.system_memory_pool().release_unused()  # also numpy's: the gaps that batches leave in the heap add up
 
     def close(self, finished: Finished, manifest: Mapping[str, Any]) -> Run:
         if self._trajectories:
