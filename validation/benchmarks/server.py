@@ -62,7 +62,7 @@ def measure(run: cosim.Run, address: str) -> None:
     print(f"single posts: {len(singles) / timed_s(post, singles):,.0f}/s")
 
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=which("chromium")).new_page()
+        page = playwright.chromium.launch(executable_path=which("chromium")).new_page(bypass_csp=True)
         page.goto(f"http://{address}/")
         page.select_option("#scenario", "replay")
         page.wait_for_selector("#clock:has-text('under way')")
@@ -70,7 +70,9 @@ def measure(run: cosim.Run, address: str) -> None:
 
         def step_and_see(time_s):
             post([last.assign(time_offset_sec=time_s).to_json(orient="records")])
-            page.wait_for_selector(f"#clock:has-text('{time.strftime('%H:%M:%S', time.gmtime(time_s))}')")
+            # Checked in every frame; a selector would be checked only twice a second.
+            shows = "clock => document.getElementById('clock').textContent.includes(clock)"
+            page.wait_for_function(shows, arg=time.strftime("%H:%M:%S", time.gmtime(time_s)))
 
         delays_s = [timed_s(step_and_see, records["time_offset_sec"].max() + second) for second in range(1, 21)]
     print(f"ingest to screen, {len(last):,} vehicles: {statistics.median(delays_s):.2f} s, at most {max(delays_s):.2f}")
