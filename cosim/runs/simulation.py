@@ -20,7 +20,7 @@ from cosim.traffic.configuration import Configuration, instrument, resolve
 from cosim.traffic.coupling import Simulation
 from cosim.traffic.protocol import Backend, Finished, Progress, Spooled, Started
 
-BATCH_SAMPLES = 1 << 16
+BATCH_SAMPLES = 1 << 15
 OnProgress = Callable[[Started, Progress], None]
 
 

@@ -21,6 +21,8 @@ from cosim.traffic.binaries import binary, environment, error_lines
 from cosim.traffic.configuration import Configuration
 from cosim.traffic.protocol import Backend, Finished, Job, Message, Spooled
 
+# SUMO chases pointers all over its heap, which is faster in large pages. Only glibc 2.35 and later heed this.
+HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 _LOG_TAIL_BYTES = 100_000
 _CHUNK_BYTES = 1 << 20
 _THIRD_COORDINATE = re.compile(rb"""shape\s*=\s*["'](?:[^ ,"']++,[^ ,"']++ ++)*+[^ ,"']++,[^ ,"']++,""")
@@ -38,14 +40,14 @@ class Simulation:
 
     def __enter__(self) -> Simulation:
         self.spool.mkdir()
+        own = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
         with self.log.open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "cosim.traffic.worker", self._backend],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=environment()
-                | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+                env=HUGE_PAGES | environment() | own,
                 start_new_session=True,  # Ctrl-C reaches the run alone, which then stops SUMO in good order
             )
         assert self._process.stdin

@@ -19,10 +19,22 @@ import psutil
 
 from cosim.traffic.binaries import binary, environment, sumo_home
 from cosim.traffic.configuration import write_options
+from cosim.traffic.coupling import HUGE_PAGES
 
 DATA = Path(os.environ.get("COSIM_DATA", Path(__file__).parents[3] / "shared")) / "scenarios"
 STOCK = Path(__file__).with_name("stock_scripts.py")
-WAYS = ("bare", "libsumo", "libsumo-no-totals", "traci", "xml", "parquet", "subscriptions", "bare-short", "getters")
+WAYS = (
+    "bare",
+    "bare-huge-pages",
+    "libsumo",
+    "libsumo-no-totals",
+    "traci",
+    "xml",
+    "parquet",
+    "subscriptions",
+    "bare-short",
+    "getters",
+)
 
 
 def scenario(name: str, scratch: Path) -> tuple[Path, list[str], list[str]]:
@@ -43,6 +55,8 @@ def command(way: str, name: str, scratch: Path) -> list[str]:
     if way in ("bare-short", "getters"):
         arguments = (arguments[:-2] if "-e" in arguments else arguments) + short
     sumo = [binary("sumo"), "-c", str(sumocfg), "--no-step-log", *arguments]
+    if way == "bare-huge-pages":
+        return ["env", *map("=".join, HUGE_PAGES.items()), *sumo]
     if way.startswith("bare"):
         return sumo
     if way in ("xml", "parquet", "subscriptions", "getters"):
