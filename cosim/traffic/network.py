@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -83,24 +83,39 @@ def read_network(paths: Iterable[Path]) -> Network:
     rows = []
     location: dict[str, str] = {}
     for path in paths:
-        edges: list[tuple[dict[str, str], list[dict[str, str]]]] = []
-        for tag, attributes in start_tags(path):
-            if tag == "lane" and edges:
-                edges[-1][1].append(attributes)
-            elif tag == "edge":
-                edges.append((attributes, []))
-            elif tag == "location":
-                location = attributes
-        try:
-            rows += [_edge_row(edge, lanes) for edge, lanes in edges if edge.get("function") not in _ON_FOOT]
-        except (KeyError, IndexError, ValueError) as error:
-            raise InputError(f"{path} has an edge without valid lanes. Build the network with netconvert.") from error
+        for edge, lanes in _edges(path, location):
+            if edge.get("function") in _ON_FOOT:
+                continue
+            try:
+                rows.append(_edge_row(edge, lanes))
+            except (KeyError, IndexError, ValueError) as error:
+                raise InputError(
+                    f"{path} has an edge without valid lanes. Build the network with netconvert."
+                ) from error
         if not rows:
             raise InputError(f"{path} has no edges. Give a network that netconvert built.")
     offset_x_m, offset_y_m = map(float, location.get("netOffset", "0,0").split(",")[:2])
     projection = location.get("projParameter", "!")
     frame = Frame(projection if len(projection) > 1 else None, (offset_x_m, offset_y_m))
     return Network(pd.DataFrame(rows, columns=_COLUMNS), frame)
+
+
+def _edges(path: Path, location: dict[str, str]) -> Iterator[tuple[dict[str, str], list[dict[str, str]]]]:
+    """Each edge with its lanes, one at a time to save memory. Fills ``location`` on the way."""
+    edge: dict[str, str] | None = None
+    lanes: list[dict[str, str]] = []
+    for tag, attributes in start_tags(path):
+        if tag == "lane":
+            lanes.append(attributes)
+        elif tag == "edge":
+            if edge is not None:
+                yield edge, lanes
+            edge, lanes = attributes, []
+        elif tag == "location":
+            location.clear()
+            location.update(attributes)
+    if edge is not None:
+        yield edge, lanes
 
 
 def _edge_row(edge: dict[str, str], lanes: list[dict[str, str]]) -> tuple[object, ...]:
