@@ -113,7 +113,8 @@ def create_app(
     def totals(scenario: ScenarioName) -> Totals:
         """A scenario's totals.
 
-        For devices, also the records `set_aside`, and the sum of their own `co2` as `client_co2`.
+        For devices, also the records `set_aside`, the `gaps` that were not integrated across, and the sum of their own
+        `co2` as `client_co2`.
         """
         return Totals(**source(scenario).totals())
 

@@ -56,7 +56,7 @@ def _evaluated(records: pd.DataFrame) -> pd.DataFrame:
     usual_s = since_s.where(since_s <= LONGEST_INTERVAL_S).groupby(kept["track"]).transform("median").fillna(1.0)
     fresh = ~(since_s <= (3 * usual_s).clip(LONGEST_STEP_S, LONGEST_INTERVAL_S)) | _jumped(kept)
     step_s = since_s.mask(fresh, usual_s)
-    records["step_s"] = step_s
+    records["step_s"], records["starts_anew"] = step_s, fresh.reindex(records.index, fill_value=False)
     records["acc"] = kept["acc"].fillna((kept["speed"].diff() / step_s).mask(fresh, 0.0))
     records = records[records["time_s"] // BLOCK_S == records["block"]].fillna({"step_s": 0.0, "acc": 0.0})
 
@@ -109,7 +109,9 @@ class Devices(Source):
             blocks = [self._blocks[block] for block in sorted(self._blocks)]
         totals = {name: sum(block.totals[name] for block in blocks) for name in blocks[0].totals}
         counts = {name: int(totals[name]) for name in ("samples", "set_aside")}
-        return totals | counts | {"vehicles": len(set().union(*(block.vehicles for block in blocks)))}
+        vehicles = len(set().union(*(block.vehicles for block in blocks)))
+        gaps = int(totals.pop("starts")) - vehicles  # each vehicle's first start follows no gap
+        return totals | counts | {"vehicles": vehicles, "gaps": gaps}
 
     def recent(self) -> pd.DataFrame:
         latest_s = self._store.latest_s(self._scenario)
@@ -130,6 +132,7 @@ class Devices(Source):
                 totals: dict[str, float] = {
                     "samples": len(counted),
                     "set_aside": len(rows) - len(counted),
+                    "starts": counted["starts_anew"].sum(),
                     **dict(counted[_TOTALS].sum()),
                 }
                 totals["client_co2"] = float(counted["co2"].sum())

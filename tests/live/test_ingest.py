@@ -46,9 +46,16 @@ def test_gaps_strays_times_classes_and_the_clients_own_figure(server):
     records[4]["lat"] = 59.0
     server.post(records)
     totals = server.totals("rules")
-    assert (totals["samples"], totals["set_aside"], totals["vehicles"]) == (19, 1, 1)
+    assert (totals["samples"], totals["set_aside"], totals["vehicles"], totals["gaps"]) == (19, 1, 1, 1)
     assert totals["CO2_g"] == pytest.approx(20 * 9449 / 3600, rel=1e-5)  # the hour between is not driven
     assert totals["client_co2"] == pytest.approx(19 * 2624.72)
+
+
+@pytest.mark.parametrize(("every_s", "gaps"), [(20, 0), (60, 9)])
+def test_a_device_that_reports_too_seldom_shows_in_the_gaps(server, every_s, gaps):
+    idling = {"scenario": f"every {every_s}", "veh_id": 7, "lat": 58.38, "lng": 26.72, "speed": 0}
+    server.post([idling | {"time_offset_sec": every_s * number} for number in range(10)])
+    assert server.totals(idling["scenario"])["gaps"] == gaps
 
 
 @pytest.mark.parametrize(
