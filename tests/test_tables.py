@@ -47,6 +47,13 @@ def test_day_against_month(tmp_path):
     assert days == [1, 31]
 
 
+def test_a_single_day_needs_its_order_only_where_the_date_counts(tmp_path):
+    table = read(tmp_path, "time,speed_m_s\n06/04/2024 08:00,1\n06/04/2024 09:00,1\n")  # a Saturday, or a Tuesday
+    assert pd.Series(table.seconds("time")).diff()[1] == 3600
+    with pytest.raises(InputError, match="--day-first"):
+        table.seconds("time", as_written=True)
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

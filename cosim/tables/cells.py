@@ -85,7 +85,7 @@ class Table:
         if as_written:
             text = text.str.replace(r"(:\d\d(?:[.,]\d+)?)\s*(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
             text = text.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True)
-        return parse_times(text, day_first, lambda bad, cause: self.refuse(key, bad, cause))
+        return parse_times(text, day_first, as_written, lambda bad, cause: self.refuse(key, bad, cause))
 
     def factor(self, key: str, given: str | None) -> float:
         column, header = self.columns[key], self.headers[key]

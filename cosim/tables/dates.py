@@ -17,7 +17,7 @@ _CLOCK = r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)"  # SUMO writes days:hours
 _NUMERIC_DATE = r"^(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b"
 
 
-def parse_times(text: pd.Series[str], day_first: bool | None, refuse: Refuse) -> Floats:
+def parse_times(text: pd.Series[str], day_first: bool | None, date_matters: bool, refuse: Refuse) -> Floats:
     """Seconds since midnight for clock times, and since 1970 for dates."""
     if text.str.fullmatch(_CLOCK).all():
         parts = text.str.replace(",", ".").str.extract(_CLOCK).astype(float).fillna(0).to_numpy()
@@ -30,8 +30,9 @@ def parse_times(text: pd.Series[str], day_first: bool | None, refuse: Refuse) ->
         first, second = numeric[0].astype(float), numeric[2].astype(float)
         if day_first is None:
             day_first = bool((first > 12).any() or (numeric[1] == ".").any())
-            # Within one day the order changes no interval.
-            if not day_first and not (second > 12).any() and len(numeric.drop_duplicates()) > 1:
+            # Within one day the order changes no interval, but it does change the weekday.
+            order_matters = len(numeric.drop_duplicates()) > 1 or (date_matters and (first != second).any())
+            if not day_first and not (second > 12).any() and order_matters:
                 raise refuse(first.notna(), "Is the day or the month first? Give --day-first or --month-first.")
         if (swapped := (second if day_first else first) > 12).any():
             raise refuse(swapped, f"The {'day' if day_first else 'month'} cannot be first in that date.")
