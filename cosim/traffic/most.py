@@ -10,7 +10,7 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.traffic.download import download
 
-URL = "https://github.com/lcodeca/MoSTScenario/archive/b29b2f6.zip"
+URL = "https://github.com/lcodeca/MoSTScenario/archive/b29b2f65f1096a9c69a601ec62a724815cb4a43f.zip"
 NOTICE = (
     "MoST is by Lara Codecà and Jérôme Härri, under the GNU GPL, version 3 (LICENSE.md in its folder). Please cite: "
     'L. Codeca, J. Härri, "Monaco SUMO Traffic (MoST) Scenario: A 3D Mobility Scenario for Cooperative ITS", '
