@@ -24,7 +24,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Vary settings over many runs, with replicates."""
-    from cosim.report.study_tables import calibration_sentence, effects_table, headline_outcomes
+    from cosim.report.study_tables import calibration_sentence, effects_table, failure_sentence, headline_outcomes
 
     try:
         result = cosim.run_study(
@@ -34,12 +34,13 @@ def command(
         print("cosim: Interrupted. The same command goes on where it stopped.", file=sys.stderr)
         raise typer.Exit(EXIT_INTERRUPTED) from None
     summary = result.summary
-    print_warnings([f"A run failed: {run}" for run in summary["failed"]])
+    print_warnings(list(map(failure_sentence, summary["failed"])))
     if as_json:
         print_json(summary | {"results": str(output / "results.parquet"), "report": str(output / "report.html")})
     else:
-        table = effects_table(result, headline_outcomes(result)[:4])
-        print_table(table.header, table.rows)
+        if outcomes := headline_outcomes(result):
+            table = effects_table(result, outcomes[:4])
+            print_table(table.header, table.rows)
         if "calibration" in summary:
             print(calibration_sentence(summary["calibration"]))
         print(f"Report: {output / 'report.html'}")

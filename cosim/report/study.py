@@ -40,9 +40,11 @@ def _chapters(study: Study) -> Iterator[Chapter]:
     if study.effects.empty:
         return
     outcomes = headline_outcomes(study)
-    yield Chapter(
-        "Results", [effects_table(study, outcomes[start : start + 4]) for start in range(0, len(outcomes), 4)]
-    )
+    notes = ["Emissions are those on the road. What it takes to make fuel or electricity is not counted."]
+    if any(name.endswith("at_risk") for name in outcomes):
+        notes.append("The share at risk rests on TRAPSim's health score, which is no clinical measure.")
+    tables = [effects_table(study, outcomes[start : start + 4]) for start in range(0, len(outcomes), 4)]
+    yield Chapter("Results", [*tables, *notes])
     if plots := [plot for factor in summary["study"]["factors"] if (plot := _sensitivity(study, factor, outcomes))]:
         yield Chapter("Sensitivity", plots)
     if "calibration" in summary:
@@ -68,18 +70,22 @@ def _sensitivity(study: Study, factor: str, outcomes: list[str]) -> Picture | No
     for axes, name in zip(charts, moved, strict=False):
         found = effects[effects["outcome"] == name].assign(level=lambda table: table["point"].map(along))
         found = found.sort_values("level") if numeric else found.astype({"level": str})
-        relative = bool(found["baseline"].all())
-        scale = 100 / found["baseline"].abs() if relative else 1.0
+        if name.endswith("at_risk"):  # already a share
+            change, scale, label = "change", 100, "change (% points)"
+        elif found["relative_change"].notna().all():
+            change, scale, label = "relative_change", 100, "change (%)"
+        else:
+            change, scale, label = "change", 1, "change"
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.errorbar(
             found["level"],
-            scale * found["change"],
-            np.nan_to_num(scale * found["change_ci95"]),
-            fmt="o-",
+            scale * found[change],
+            np.nan_to_num(scale * found[f"{change}_ci95"]),
+            fmt="o-" if numeric else "o",
             color=BLUE,
             capsize=3,
         )
-        axes.set(title=name, xlabel=factor, ylabel="change (%)" if relative else "change")
+        axes.set(title=name, xlabel=factor, ylabel=label)
     for axes in charts[len(moved) :]:
         axes.remove()
     return picture(

@@ -22,6 +22,7 @@ _HEADLINES = (
         "outside_wear_pm10_g",
         "road_PM10_ug_m3",
         "road_NO2_ug_m3",
+        "electricity_Wh",
     ),
     *(f"{group}_{name}" for group in ("commuters", "drivers") for name in ("dose_ug", "peak_at_risk")),
     *("mean_trip_s", "dropped", "unfinished", "never_departed"),
@@ -30,7 +31,10 @@ _MOST_ROWS = 200
 
 
 def headline_outcomes(study: Study) -> list[str]:
-    return [name for name in _HEADLINES if name in study.results and study.results[name].fillna(0).any()]
+    """First those that most of the settings move."""
+    present = [name for name in _HEADLINES if name in study.results and study.results[name].fillna(0).any()]
+    moved = study.effects["outcome"][study.effects["change"].fillna(0) != 0].value_counts()
+    return sorted(present, key=lambda name: -moved.get(name, 0))
 
 
 def point_labels(study: Study) -> pd.DataFrame:
@@ -63,6 +67,11 @@ def effects_table(study: Study, outcomes: list[str]) -> Table:
         ["", *outcomes],
         rows,
     )
+
+
+def failure_sentence(failed: Mapping[str, Any]) -> str:
+    which = ", ".join(f"{name} = {value}" for name, value in failed.items() if name != "error")
+    return f"The run with {which} failed: {failed['error']}"
 
 
 def calibration_sentence(calibration: Mapping[str, Any]) -> str:

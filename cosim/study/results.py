@@ -107,9 +107,12 @@ def _effects(complete: pd.DataFrame, outcomes: list[str]) -> pd.DataFrame:
     values = complete.melt(["point", "replicate"], outcomes, "outcome").dropna()
     baseline = values[values["point"] == 0].drop(columns="point").rename(columns={"value": "baseline"})
     values = values.merge(baseline, how="left", on=["replicate", "outcome"])
-    groups = values.assign(change=values["value"] - values["baseline"]).groupby(["point", "outcome"], sort=False)
+    values["change"] = values["value"] - values["baseline"]
+    has_zero = (values["baseline"] == 0).groupby(values["outcome"]).transform("any")
+    values["relative_change"] = values["change"] / values["baseline"].abs().mask(has_zero)
+    groups = values.groupby(["point", "outcome"], sort=False)
     table = pd.DataFrame({"replicates": groups.size(), "baseline": groups["baseline"].mean()})
-    for column, name in (("value", "mean"), ("change", "change")):
+    for column, name in (("value", "mean"), ("change", "change"), ("relative_change", "relative_change")):
         table[name] = groups[column].mean()
         table[f"{name}_ci95"] = groups[column].sem() * stdtrit(np.maximum(groups[column].count() - 1, 1), 0.975)
     return table.reset_index()

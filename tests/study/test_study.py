@@ -55,6 +55,8 @@ def test_a_grid_simulates_only_where_the_traffic_changes(alone):
         (change.mean(), 12.706 * abs(np.diff(change)[0]) / 2), rel=1e-4
     )
     assert change.min() > 0
+    assert effect["relative_change"] == pytest.approx((change / by["mean_trip_s"][50, 2016]).mean())
+    assert alone.effects.query("outcome == 'dropped'")["relative_change"].isna().all()  # of a baseline of none
     assert "Sensitivity" in (alone.path / "report.html").read_text()
 
 
