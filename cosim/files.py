@@ -98,7 +98,9 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     if close := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean {by_lower_case[close[0]]!r}?"
-    return f"Choose from: {', '.join(sorted(by_lower_case.values())[:30])}."
+    return (
+        f"Choose from: {', '.join(sorted(by_lower_case.values())[:30])}." if by_lower_case else "There are none at all."
+    )
 
 
 def validate(section: type[SectionT], values: Mapping[str, Any], source: object) -> SectionT:
