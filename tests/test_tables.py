@@ -60,6 +60,8 @@ def test_a_single_day_needs_its_order_only_where_the_date_counts(tmp_path):
         ("time,speed_m_s\n0,1,5\n", "row 2 has more cells"),
         ("time,speed_m_s\n0,1\n1,fast\n", "row 3: speed_m_s is 'fast'"),
         ("time;speed_m_s\n0;1,500\n", "decimals or thousands"),
+        ("time;speed_m_s\n0;1.500\n", "decimals or thousands"),
+        ("time,speed_m_s\n0,5%\n", "speed_m_s is '5%'"),
         ("time,speed [furlongs]\n0,1\n", "cannot be in 'furlongs'"),
         ("time,velo\n0,1\n", "no column 'speed'"),
         ("time,speed_m_s\n", "no rows"),
@@ -84,3 +86,46 @@ def test_another_columns_decimal_comma_settles_a_thousands_mark(cell, value, tmp
 def test_an_hourly_file_with_a_spreadsheets_day_numbers(tmp_path):
     table = read(tmp_path, "time,speed_m_s\n45425.291666667,1\n45425.333333333,1\n")
     assert table.seconds("time", as_written=True)[1] == datetime(2024, 5, 13, 8, tzinfo=UTC).timestamp()
+
+
+def test_another_columns_decimal_point_settles_one_too(tmp_path):
+    assert read(tmp_path, "time;speed_m_s\n1.500;0.125\n").numbers("time") == [1.5]
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        *(f"2024-05-03 19:00:00{zone}" for zone in ("+02:00", "+02", " +0200", " GMT+0200", " UTC+2", " CEST", "-05")),
+        "2024-05-03 07:00 PM",
+        "3.5.2024 19.00.00",
+        "3.5.2024 19.00",
+        "03/05/24 19:00",
+    ],
+)
+def test_an_hourly_file_keeps_its_local_clock(written, tmp_path, caplog):
+    table = read(tmp_path, f"time,speed_m_s\n{written},1\n")
+    assert table.seconds("time", True, as_written=True) == [datetime(2024, 5, 3, 19, tzinfo=UTC).timestamp()]
+    assert not caplog.text
+
+
+def test_utc_in_an_hourly_file_gets_a_warning(tmp_path, caplog):
+    read(tmp_path, "time,speed_m_s\n2024-05-03T19:00Z,1\n").seconds("time", as_written=True)
+    assert "in UTC" in caplog.text
+
+
+def test_clock_times_of_twelve_hours(tmp_path):
+    table = read(tmp_path, "time,speed_m_s\n12:30 AM,1\n7:00:05 am,1\n12:00 PM,1\n1:00 PM,1\n")
+    assert table.seconds("time").tolist() == [1800, 25_205, 43_200, 46_800]
+
+
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [
+        (["24-05-03 07:00"], "four digits"),
+        (["24/05/03 07:00", "24/05/04 07:00"], "four digits"),
+        (["2024-05-03 24:00:00"], "end of its hour"),
+    ],
+)
+def test_dates_that_cannot_be_known(times, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, "time,speed_m_s\n" + "".join(f"{time},1\n" for time in times)).seconds("time")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -96,6 +97,10 @@ def get_scenario(
                 path.rename(folder / path.name)
         else:
             draft.rename(folder)
+    if (before := shelf.find(name)) and before != (folder / f"{name}.sumocfg").resolve():
+        logging.getLogger("cosim").warning(
+            "%s now means the new scenario. The one before is still at %s.", name, before
+        )
     shelf.remember(name, folder / f"{name}.sumocfg")
     return folder / f"{name}.sumocfg"
 

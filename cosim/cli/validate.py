@@ -27,7 +27,11 @@ def command(
     if as_json:
         print_json(summary)
     else:
-        rows = [[found["name"], found["status"], found["note"]] for found in summary["cases"]]
+        rows = [
+            [found["name"], found["status"], found["note"]]
+            for found in summary["cases"]
+            if not case or found["name"] in case
+        ]
         print_table(["Case", "Status", ""], rows, text_columns=3)
         print(f"{tally(summary)}\nReport: {summary['report']}")
     if not summary["passed"]:

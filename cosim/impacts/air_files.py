@@ -18,6 +18,8 @@ from cosim.tables import METRES, SPEED_UNITS, TIME, Column, Table, read_table
 
 AIR_POLLUTANTS = ("PM10", "PM2.5", "NOx", "NO2", "CO")
 _UG_M3 = {"ugm3": 1.0, "mgm3": 1000.0}
+_NOISE_UG_M3 = 5.0  # how far below zero a monitor reads in clean air
+_MISSING_CODES = (-1, 9999, 9999.9, 9999.99, 99999, 999999)
 CONCENTRATIONS = {
     name: Column((name.lower().replace(".", "_"), name.lower().replace(".", "")), _UG_M3 | bare, required=False)
     for name, bare in ((name, {} if name == "CO" else {"": 1.0}) for name in AIR_POLLUTANTS)  # CO often comes in mg/m³
@@ -35,7 +37,7 @@ _ROADS = {
 }
 _RECEPTORS = {
     **{name: _length(name, required=False) for name in ("x", "y")},
-    "z": _length("z", "height", required=False),
+    "z": _length("z", "height", "height_above_ground", required=False),
     "lat": Column(("lat", "latitude"), {"": 1, "deg": 1}, False),
     "lon": Column(("lon", "lng", "longitude"), {"": 1, "deg": 1}, False),
     "name": Column(("name", "receptor", "id"), required=False),
@@ -60,7 +62,7 @@ _CANYONS = {
 
 def read_roads(path: Path) -> tuple[Roads, Floats]:
     """The roads, and their emissions in g/m/s."""
-    table = read_table(path, _ROADS)
+    (table := read_table(path, _ROADS)).warn_of_unused()
     start_m, end_m = (np.column_stack([table.numbers(f"x{end}"), table.numbers(f"y{end}")]) for end in "12")
     if (point := (start_m == end_m).all(axis=1)).any():
         raise table.refuse("x2", point, "That road ends where it starts. Give it a length.")
@@ -75,11 +77,16 @@ def read_roads(path: Path) -> tuple[Roads, Floats]:
 def read_receptors(path: Path, frame: Frame | None = None) -> pd.DataFrame:
     """name, x_m, y_m and z_m. With a ``frame``, lat and lon may stand for x and y."""
     table = read_table(path, _RECEPTORS, one_of=[("x", "y"), *([("lat", "lon")] if frame else [])])
+    table.warn_of_unused()
     if frame and not ("x" in table and "y" in table):
         lon_lat = np.column_stack([table.between("lon", -180, 180), table.between("lat", -90, 90)])
         x_m, y_m = frame.from_crs(lon_lat, LON_LAT, str(path)).T
     else:
         x_m, y_m = table.numbers("x"), table.numbers("y")
+        if frame and frame.projection:
+            origin, points = frame.to_lon_lat(np.zeros((1, 2)), str(path)), np.column_stack([x_m, y_m])
+            if any((np.abs(points - order) < 1).all() and order.all() for order in (origin, origin[:, ::-1])):
+                raise InputError(f"{path}: x and y look like degrees. Name the columns lon and lat.")
     names = table.text("name").to_numpy() if "name" in table else [str(row + 1) for row in range(len(x_m))]
     z_m = table.between("z", 0, 5000) if "z" in table else BREATHING_HEIGHT_M
     return pd.DataFrame({"name": names, "x_m": x_m, "y_m": y_m, "z_m": z_m})
@@ -88,6 +95,7 @@ def read_receptors(path: Path, frame: Frame | None = None) -> pd.DataFrame:
 def read_weather(path: Path, urban: bool) -> tuple[Table, Callable[[int], Weather]]:
     """The table, and a row's weather. Only a row that is asked for must be whole."""
     table = read_table(path, _WEATHER, one_of=[("stability_class",), ("sky",), ("ustar", "obukhov_length", "z0")])
+    table.warn_of_unused()
     speed, direction = table.optional("wind_speed", 0, 75), table.optional("wind_from", 0, 360)
     height, lid = table.optional("wind_height", 0.1, 500), table.optional("mixing_height", 10, 1e5)
     layers = np.column_stack(
@@ -125,7 +133,18 @@ def read_weather(path: Path, urban: bool) -> tuple[Table, Callable[[int], Weathe
 def read_concentrations(path: Path) -> tuple[Table, dict[str, Floats]]:
     """A time series of one or more pollutants, in µg/m³. Empty cells stay missing."""
     table = read_table(path, {"time": TIME, **CONCENTRATIONS}, one_of=[(name,) for name in CONCENTRATIONS])
-    return table, {name: table.optional(name, 0, 1e6) for name in CONCENTRATIONS if name in table}
+    table.warn_of_unused()
+    return table, {name: _levels_ug_m3(table, name) for name in CONCENTRATIONS if name in table}
+
+
+def _levels_ug_m3(table: Table, name: str) -> Floats:
+    levels = table.optional(name, -_NOISE_UG_M3, 1e6)
+    codes = _MISSING_CODES if name == "CO" else (*_MISSING_CODES, 999, 999.9, 999.99)
+    if (coded := np.isin(levels / table.factor(name, None), codes)).any():
+        raise table.refuse(name, coded, "That looks like a code for a missing value. Leave the cell empty.")
+    if below_zero := int((levels < 0).sum()):
+        table.warn(f"{below_zero:,} values of {name} are just below zero, and count as zero.")
+    return np.maximum(levels, 0)
 
 
 def read_canyons(path: Path, edge_ids: pd.Series[str]) -> pd.DataFrame:

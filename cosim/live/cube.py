@@ -109,8 +109,9 @@ class Cube:
             "values": (sums[filled] / (np.bincount(slot)[filled] if mean else 1)).tolist(),
         }
 
-    def series(self, layer: str, category: str | None, mean: bool) -> dict[str, Any]:
-        first, minutes = int(self.minute[0]), int(self.minute[-1] - self.minute[0]) // _MOST_BARS + 1
+    def series(self, layer: str, category: str | None, mean: bool, step_min: int = 1) -> dict[str, Any]:
+        first = int(self.minute[0])
+        minutes = step_min * ((int(self.minute[-1]) - first) // step_min // _MOST_BARS + 1)
         bar = (self.minute - first) // minutes
         sums = np.bincount(bar, self.values[layer] * (self.category == CATEGORIES.index(category) if category else 1))
         values = sums / np.maximum(np.bincount(bar), 1) if mean else sums

@@ -48,7 +48,8 @@ def _evaluated(records: pd.DataFrame) -> pd.DataFrame:
     records = records.sort_values(["track", "time_ms"], ignore_index=True)
     records[["x", "y"]] = mercator(records["lng"].to_numpy(), records["lat"].to_numpy())
     stretch = (_jumped(records) | (records["track"].diff() != 0)).cumsum()
-    size = stretch.map(stretch.value_counts())
+    no_fix = (records["lat"] == 0) & (records["lng"] == 0)  # what a receiver reports without satellites
+    size = stretch.map(stretch.value_counts()).mask(no_fix, 0)
     records["set_aside"] = (size <= _MOST_STRAYS) & (size < size.groupby(records["track"]).transform("max"))
 
     kept = records[~records["set_aside"]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -87,7 +88,10 @@ class StoredRun(Source):
             cells = run.patches
             kinds = np.full(len(cells), CATEGORIES.index("other"))
             values = {name: cells[name] for name in AMOUNT_LAYERS if name in cells}
-            return Cube.of(cells["begin_s"].to_numpy(), kinds, self._project(cells["x_m"], cells["y_m"]), values)
+            # The fewest whole intervals that are also whole minutes.
+            self.step_min = math.lcm(round(1000 * run.manifest["settings"]["patches"]["interval_s"]), 60_000) // 60_000
+            begin_s = cells["begin_s"].to_numpy() // (60 * self.step_min) * 60 * self.step_min
+            return Cube.of(begin_s, kinds, self._project(cells["x_m"], cells["y_m"]), values)
         evaluation, types = _evaluation(run.manifest["settings"]), types_from(run.types)
         for samples in stored_batches(run, run.vehicles, types):
             evaluation.survey(samples)

@@ -24,6 +24,7 @@ class AirCube:
 class Source(ABC):
     kind: str
     geographic = True  # else its metres stand in for Mercator's
+    step_min = 1  # the cube has each step under its first minute
 
     @abstractmethod
     def cube(self) -> Cube | None:

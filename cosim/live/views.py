@@ -24,7 +24,8 @@ def about(source: Source) -> dict[str, Any]:
     return described | {
         "bounds": cube.bounds(),
         "begin_s": 60 * int(cube.minute[0]),
-        "end_s": 60 * (int(cube.minute[-1]) + 1),
+        "end_s": 60 * (int(cube.minute[-1]) + source.step_min),
+        "step_s": 60 * source.step_min,
         "layers": {name: AMOUNT_LAYERS[name] for name in cube.values}
         | {n: f"{n.partition('_')[0]} in the air" for n in concentrations},
         "categories": [CATEGORIES[kind] for kind in np.flatnonzero(np.bincount(cube.category))],
@@ -69,7 +70,7 @@ def series(source: Source, layer: str, category: str | None) -> dict[str, Any]:
         return found | {"values": np.array(found["values"])[held].tolist(), "unit": "µg/m³"}
     if (cube := _with_layer(source, layer)) is None:
         return {"begin_s": 0, "step_s": 60, "values": [], "unit": "g"}
-    return cube.series(layer, category, False) | {"unit": "g"}
+    return cube.series(layer, category, False, source.step_min) | {"unit": "g"}
 
 
 def _with_layer(source: Source, layer: str) -> Cube | None:

@@ -16,6 +16,7 @@ TRACED = "traced"  # the type's name, for settings
 LONGEST_STEP_S = 10.0  # or three usual steps, if that is more; anything longer is a gap
 COARSE_STEP_S = 2.0
 IMPLAUSIBLE_M_S2 = 10.0
+BIASED_M_S2 = 0.2
 _SUMO_PARKING_GAP = 1.5  # steps: SUMO's files have no row while a vehicle is parked or teleporting
 
 
@@ -62,14 +63,23 @@ def to_samples(trace: TraceFile, path: Path, emission_class: str | None) -> Trac
     if gap.any():
         warnings.append(f"{gap.sum():,} gaps, {(since_s - usual_s)[gap].sum():,.0f} s in all, were left out.")
     if since_s.median() > COARSE_STEP_S:
-        warnings.append(f"Samples {since_s.median():g} s apart hide accelerations, so the figures are too low.")
+        warnings.append(f"Samples {since_s.median():g} s apart hide accelerations, so the figures are only rough.")
+    if abs(bias_m_s2 := (acceleration - derived)[~placed].mean()) > BIASED_M_S2 and not trace.from_sumo:
+        warnings.append(
+            f"The acceleration column is on average {bias_m_s2:+.2g} m/s² off the changes in speed. If it is "
+            "something else, such as GPS accuracy, these figures are wrong: rename it."
+        )
     if jumps := int((acceleration.abs() > IMPLAUSIBLE_M_S2).sum()):
         warnings.append(
             f"{jumps:,} accelerations exceed {IMPLAUSIBLE_M_S2:g} m/s². Check the units, or smooth the speeds."
         )
 
     classes = pd.Series(emission_class or rows.get("emission_class", ""), index=rows.index)
-    type_index, names = pd.factorize(classes.replace("", VehicleType().emission_class))
+    # People write a vehicle's class in its first row only.
+    classes = classes.mask(classes == "").groupby(rows["vehicle"]).ffill().groupby(rows["vehicle"]).bfill()
+    if "emission_class" in rows and (blank := rows["vehicle"][classes.isna()].nunique()):
+        warnings.append(f"{blank:,} vehicles have no class, and count as {VehicleType().emission_class}.")
+    type_index, names = pd.factorize(classes.fillna(VehicleType().emission_class))
     samples = Samples.of(
         rows["speed"].to_numpy(),
         tuple(replace(VehicleType(name=TRACED), emission_class=name) for name in names),

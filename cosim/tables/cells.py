@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.samples import Floats
 from cosim.tables.columns import Column, unit_of
-from cosim.tables.dates import parse_times
+from cosim.tables.dates import NUMERIC_DATE, parse_times, without_zones
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 _GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ",."}
@@ -27,7 +28,8 @@ class Table:
     cells: pd.DataFrame  # under the readers' keys; the index is the row number in the file
     headers: Mapping[str, str]
     columns: Mapping[str, Column]
-    comma_is_separator: bool
+    separator: str  # empty if the file is not text
+    unused: Sequence[str]  # the headers that no column took
 
     def __contains__(self, key: str) -> bool:
         return key in self.headers
@@ -38,6 +40,16 @@ class Table:
         return InputError(
             f"{self.path}, row {self.cells.index[row]}: {self.headers[key]} is {self.cells[key].iloc[row]!r}. {cause}"
         )
+
+    def warn(self, message: str) -> None:
+        logging.getLogger("cosim").warning("%s: %s", self.path, message)
+
+    def warn_of_unused(self) -> None:
+        """An optional column under a name that we do not know would else be lost unnoticed."""
+        absent = [column.names[0] for key, column in self.columns.items() if key not in self]
+        if self.unused and absent:
+            unused = ", ".join(repr(name[:40]) for name in self.unused[:12]) + ", …" * (len(self.unused) > 12)
+            self.warn(f"did not use {unused}. To have a column read, name it as one of: {', '.join(absent)}.")
 
     def text(self, key: str) -> pd.Series[str]:
         return self.cells[key].astype(str).where(self.cells[key].notna(), "").str.strip()
@@ -74,16 +86,16 @@ class Table:
         and knows a spreadsheet's day numbers.
         """
         first = self.text(key).iloc[0]
-        if re.fullmatch(r"[-+−]?[\d\s'.,]*\d[.,]?([eE][-+]?\d+)?", first) and not re.fullmatch(
-            r"\d\d?\.\d\d?\.\d{2,4}", first
-        ):
+        if re.fullmatch(r"[-+−]?[\d\s'.,]*\d[.,]?([eE][-+]?\d+)?", first) and not re.match(NUMERIC_DATE, first):
             numbers = self.numbers(key)
             if as_written and numbers.min() > _SPREADSHEET_1970 and 0 < np.diff(np.unique(numbers)).min(initial=1) < 1:
                 return np.round((numbers - _SPREADSHEET_1970) * 86_400)
             return numbers
         text = self.text(key)
         if as_written:
-            text = text.str.replace(r"(:\d\d(?:[.,]\d+)?)\s*(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
+            text, in_utc = without_zones(text)
+            if in_utc or self.columns[key].unit_in(self.headers[key]) == "utc":
+                self.warn("its times are in UTC, and are taken as the simulation's clock. If that differs, shift them.")
             text = text.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True)
         return parse_times(text, day_first, as_written, lambda bad, cause: self.refuse(key, bad, cause))
 
@@ -109,18 +121,32 @@ class Table:
     def _with_decimal_points(self, key: str, text: pd.Series[str]) -> pd.Series[str]:
         text = text.str.replace("[ \u00a0\u202f'\u2019]", "", regex=True).str.replace("−", "-")
         with_comma = text.str.contains(",", regex=False)
-        if not with_comma.any() and (self.comma_is_separator or not text.str.fullmatch(_GROUPED["."]).any()):
+        # Only where a comma could have been the decimal mark does anyone group thousands with points.
+        if not with_comma.any() and (
+            self.separator not in (";", "\t", "|") or not text.str.fullmatch(_GROUPED["."]).any()
+        ):
             return text
         as_point = text.str.fullmatch(rf"({_GROUPED[',']}|[-+]?\d*)(\.\d*)?([eE][-+]?\d+)?") | ~with_comma
         as_comma = text.str.fullmatch(rf"({_GROUPED['.']}|[-+]?\d*)(,\d*)?([eE][-+]?\d+)?") | ~text.str.contains("[.,]")
-        if as_comma.all() and (not as_point.all() or self._has_decimal_commas()):
+        if as_comma.all() and (not as_point.all() or self._shows_decimal_mark(",")):
             return text.str.replace(".", "").str.replace(",", ".")
-        if as_point.all() and (self.comma_is_separator or not as_comma.all() or not with_comma.any()):
+        if as_point.all() and (self.separator == "," or not as_comma.all() or self._shows_decimal_mark(".")):
             return text.str.replace(",", "")
-        cause = "Its comma may mark decimals or thousands. Save the numbers without thousands marks, all one way."
-        raise self.refuse(key, with_comma, cause)
+        mark, marked = ("comma", with_comma) if with_comma.any() else ("point", text.str.contains(".", regex=False))
+        raise self.refuse(
+            key,
+            marked,
+            f"Its {mark} may mark decimals or thousands. Save the numbers without thousands marks, all one way, and "
+            "not with exactly three decimals.",
+        )
 
-    def _has_decimal_commas(self) -> bool:
+    def _shows_decimal_mark(self, mark: str) -> bool:
         """Whether some number of the file settles what 1,500 and 1.500 mean."""
-        numeric = (self.text(key) for key in self.headers if self.columns[key].units)
-        return any((t.str.fullmatch(r"[-+]?[\d.]+,\d+") & ~t.str.fullmatch(_GROUPED[","])).any() for t in numeric)
+        for key in self.headers:
+            if units := self.columns[key].units:
+                text = self.text(key)
+                could_be_thousands = text.str.fullmatch(_GROUPED[mark]) & ("deg" not in units)
+                other = "." if mark == "," else ","
+                if (text.str.fullmatch(rf"[-+]?[\d{other}]+\{mark}\d+") & ~could_be_thousands).any():
+                    return True
+        return False

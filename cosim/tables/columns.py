@@ -3,19 +3,11 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-_UNIT_SPELLINGS = (
-    ("²", "2"),
-    ("°", "deg"),
-    ("%", "pct"),
-    ("µ", "u"),
-    ("μ", "u"),
-    ("³", "3"),
-    ("^", ""),
-    ("_per_", "_"),
-)
+_UNIT_SPELLINGS = (("°", "deg"), ("%", "pct"), ("μ", "u"), ("^", ""), ("_per_", "_"))
 
 # Endings that are surely a unit, so that a column in one is refused and not overlooked.
 _OTHER_UNITS = {
@@ -36,7 +28,7 @@ _OTHER_UNITS = {
 }
 METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "cm": 0.01}
 SPEED_UNITS = (
-    dict.fromkeys(("ms", "mps", "ms1"), 1.0) | dict.fromkeys(("kmh", "kph", "kmph"), 1 / 3.6) | {"mph": 0.44704}
+    dict.fromkeys(("ms", "mps", "ms1"), 1.0) | dict.fromkeys(("kmh", "kmhr", "kph", "kmph"), 1 / 3.6) | {"mph": 0.44704}
 )
 SPEED_UNITS |= dict.fromkeys(("knots", "kt", "kn"), 1852 / 3600)
 
@@ -70,9 +62,9 @@ TIME = Column(
 
 
 def words_of(header: str) -> str:
-    text = header.lower()
+    text = unicodedata.normalize("NFKC", header).lower()  # m³ and NO₂ get plain digits
     for written, plain in _UNIT_SPELLINGS:
-        text = re.sub(r"[^a-z0-9²°%µμ³^]+", "_", text).replace(written, plain)
+        text = re.sub(r"[^a-z0-9°%μ^]+", "_", text).replace(written, plain)
     return text.strip("_")
 
 

@@ -19,6 +19,7 @@ from cosim.errors import InputError
 from cosim.files import decode, read_bytes
 from cosim.tables.cells import Table
 from cosim.tables.columns import Column, unit_of, words_of
+from cosim.tables.workbook import first_sheet
 
 MAX_TABLE_BYTES = 1_000_000_000  # unpacked
 MAX_TITLE_ROWS = 30
@@ -73,7 +74,21 @@ def _read(path: Path, columns: Mapping[str, Column]) -> Table:
     cells = cells[np.logical_or.reduce(filled)]
     if cells.empty:
         raise InputError(f"{path} has a header and no rows.")
-    return Table(path, cells, {key: header[at].strip() for key, at in positions.items()}, columns, separator == ",")
+    headers = {key: header[at].strip() for key, at in positions.items()}
+    unused = [name.strip() for at, name in enumerate(header) if name.strip() and at not in positions.values()]
+    return _with_percent_signs_read(Table(path, cells, headers, columns, separator, unused))
+
+
+def _with_percent_signs_read(table: Table) -> Table:
+    """Cells such as 5% give their column its unit. In a column that cannot be in percent they stay, and are refused."""
+    for key, header in table.headers.items():
+        column = table.columns[key]
+        if "pct" in column.units and (unit := column.unit_in(header)) in ("", "pct", "percent"):
+            text = table.text(key)
+            if (text.str.endswith("%") | (text == "")).all():
+                cells = table.cells.assign(**{key: text.str.removesuffix("%")})
+                table = replace(table, cells=cells, headers={**table.headers, key: header + " [%]" * (not unit)})
+    return table
 
 
 def _with_units_row(
@@ -113,7 +128,7 @@ def _read_workbook(raw: bytes, path: Path, columns: Mapping[str, Column]) -> tup
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
             raise InputError(f"{path} unpacks to more than the limit of {MAX_TABLE_BYTES / 1e6:,.0f} MB. Split it.")
-    sheet = pd.read_excel(io.BytesIO(raw), header=None, dtype=str, keep_default_na=False, engine="openpyxl")
+    sheet = first_sheet(raw)
     rows = sheet.head(MAX_TITLE_ROWS + 1).to_numpy().tolist()
     at = _find_header(path, rows, columns)
     sheet.index += 1

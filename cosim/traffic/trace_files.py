@@ -25,14 +25,16 @@ _PERCENT = 0.01  # marks a gradient, which is then turned into an angle
 _COLUMNS = {
     "time": TIME,
     "speed": Column(("speed", "velocity", "v", "vehicle_speed", "gps_speed"), SPEED_UNITS, unit_flag="--speed-unit"),
-    "id": Column(("id", "vehicle", "vehicle_id", "veh_id", "trip_id"), required=False),
+    "id": Column(
+        ("id", "vehicle", "vehicle_id", "veh_id", "trip_id", "device_id", "car_id", "track_id"), required=False
+    ),
     "acceleration": Column(
         ("acceleration", "accel", "acc", "vehicle_acceleration"),
         {"": 1, "ms2": 1, "mps2": 1, "mss": 1, "g": 9.80665},
         False,
     ),
     "slope": Column(
-        ("slope", "grade", "gradient", "vehicle_slope"),
+        ("slope", "grade", "gradient", "incline", "road_slope", "road_grade", "road_gradient", "vehicle_slope"),
         {"deg": 1, "degrees": 1, "pct": _PERCENT, "percent": _PERCENT, "rad": 180 / np.pi},
         False,
         "--slope-unit",
@@ -77,6 +79,8 @@ def _from_table(table: Table, speed_unit: str | None, slope_unit: str | None, da
     if from_sumo := table.headers["time"] == "timestep_time":
         table = replace(table, cells=table.cells[_vehicle_rows(table)])
         speed_unit, slope_unit = "m/s", "deg"
+    else:
+        table.warn_of_unused()
     _check_size(table.path, len(table.cells))
     rows = pd.DataFrame({"time": table.seconds("time", day_first), "speed": table.numbers("speed", speed_unit)})
     if (wrong := (rows["speed"] < 0) | (rows["speed"] > MAX_SPEED_M_S)).any():

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.impacts.air_files import read_concentrations, read_receptors
+from cosim.patches.frame import Frame
 from tests.town import cli, refusal
 
 WEATHER = "time,wind_speed_m_s,wind_from_deg,stability_class\n"
@@ -153,3 +155,19 @@ def test_road_types_at_capacity_with_k_from_the_papers_field_rows(file):
         summary["k"] * summary["plume_rise_m"] ** 0.5
     )  # Q = U
     assert "beyond the model's range" in summary["warnings"][0]
+
+
+def test_a_monitors_file_with_subscripts_noise_and_codes(file):
+    _, levels = read_concentrations(file("b.csv", "time,NO₂ (µg/m³),PM₂.₅\n0,20,-0.4\n"))
+    assert levels == {"NO2": [20], "PM2.5": [0]}
+    for code in (9999, 999.9, -1):
+        with pytest.raises(cosim.InputError, match="code for a missing value"):
+            read_concentrations(file("b.csv", f"time,PM10\n0,{code}\n"))
+
+
+@pytest.mark.parametrize("point", ["13.53,52.43", "52.43,13.53"])
+def test_degrees_under_x_and_y_are_refused(point, file):
+    berlin = Frame("+proj=utm +zone=33 +ellps=WGS84", (-398_790, -5_809_246))
+    with pytest.raises(cosim.InputError, match="look like degrees"):
+        read_receptors(file("r.csv", f"X,Y\n{point}\n"), berlin)
+    assert read_receptors(file("r.csv", "X,Y\n20,50\n"), berlin)["x_m"].tolist() == [20]

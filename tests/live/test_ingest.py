@@ -51,6 +51,13 @@ def test_gaps_strays_times_classes_and_the_clients_own_figure(server):
     assert totals["client_co2"] == pytest.approx(19 * 2624.72)
 
 
+def test_a_lost_fix_is_set_aside_however_long(server):
+    idling = {"scenario": "tunnel", "veh_id": 7, "speed": 0}
+    places = [(58.38, 26.72)] * 3 + [(0, 0)] * 10 + [(58.38, 26.72)] * 3
+    server.post([idling | {"time_offset_sec": at, "lat": lat, "lng": lng} for at, (lat, lng) in enumerate(places)])
+    assert (server.totals("tunnel")["samples"], server.totals("tunnel")["set_aside"]) == (6, 10)
+
+
 @pytest.mark.parametrize(("every_s", "gaps"), [(20, 0), (60, 9)])
 def test_a_device_that_reports_too_seldom_shows_in_the_gaps(server, every_s, gaps):
     idling = {"scenario": f"every {every_s}", "veh_id": 7, "lat": 58.38, "lng": 26.72, "speed": 0}

@@ -100,3 +100,15 @@ def test_a_taken_port_does_not_stop_a_live_run(town, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         arguments = ["--live", "--port", taken.getsockname()[1], "--no-report"]
         assert cli("run", town.busy(50).sumocfg, "-o", tmp_path / "run", *arguments).returncode == 0
+
+
+def test_a_run_without_trajectories_shows_whole_intervals(start, stored_run, page, tmp_path):
+    settings = {"trajectories": False, "patches.interval_s": 90}
+    cosim.reevaluate(stored_run, tmp_path / "lean", settings=settings, report=False)
+    page.goto(start("serve", "lean").url)
+    expect(page.locator("#total")).to_contain_text("in view")
+    page.select_option("#span", "60")
+    page.locator("#time").fill("60")
+    expect(page.locator("#clock")).to_have_text("00:00 to 00:03")
+    first_kg = stored_run.timeseries.query("begin_s < 180")["CO2_g"].sum() / 1000
+    expect(page.locator("#total")).to_have_text(f"{first_kg:.3g} kg in view")

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -91,3 +92,30 @@ def test_an_id_that_looks_like_a_formula_stays_text(drive, tmp_path):
     pd.read_csv(drive).assign(id="=1+1").to_csv(drive, index=False)
     assert cli("trace", drive, "-o", tmp_path / "out.csv").returncode == 0
     assert set(pd.read_csv(tmp_path / "out.csv")["vehicle_id"]) == {"'=1+1"}
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "shown_as"), [("Grade (%)", 0.05, "0.0%"), ("Road grade", 0.05, "0%"), ("Grade (%)", 5, '0"%"')]
+)
+def test_a_workbooks_percentage_is_what_it_shows(header, value, shown_as, tmp_path):
+    book = openpyxl.Workbook()
+    for row in ([], ["time_s", "speed_m_s", header], [0, 10, value], [1, 10, value]):
+        book.active.append(row)
+    book.active["C3"].number_format = book.active["C4"].number_format = shown_as
+    book.save(tmp_path / "hill.xlsx")
+    assert cosim.trace(tmp_path / "hill.xlsx").samples["slope_deg"].tolist() == pytest.approx([2.8624] * 2, abs=1e-4)
+
+
+def test_columns_that_were_not_used_or_may_be_something_else_are_named(drive):
+    pd.read_csv(drive).assign(Steigung=5, acc=4).to_csv(drive, index=False)
+    said = cli("trace", drive).stderr
+    assert "did not use 'Steigung'" in said
+    assert "on average +4 m/s² off" in said
+
+
+def test_a_class_in_a_vehicles_first_row_holds_for_the_rest(drive):
+    rows = pd.concat([pd.read_csv(drive).assign(id=name) for name in "ab"], ignore_index=True)
+    rows.assign(emission_class=pd.Series(["HBEFA4/PC_BEV"])).to_csv(drive, index=False)
+    traced = cosim.trace(drive)
+    assert (traced.vehicles["CO2_g"] > 0).tolist() == [False, True]
+    assert "1 vehicles have no class" in traced.summary["warnings"][0]

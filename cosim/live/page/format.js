@@ -1,9 +1,11 @@
 // Figures as people read them.
 
 const MASS_UNITS = [[1e6, "t"], [1e3, "kg"], [1, "g"], [1e-3, "mg"], [1e-6, "µg"]];
+const LEAST_UG_M3 = 1e-6; // less is the rounding of the convolution
 const DATED_FROM_S = 400 * 86400;
 
 export function amount(value, unit) {
+  if (unit !== "g" && value < LEAST_UG_M3) return `0 ${unit}`;
   const [scale, name] = unit !== "g" || !value ? [1, unit] : MASS_UNITS.find(([size]) => value >= size) ?? MASS_UNITS.at(-1);
   return `${(value / scale).toLocaleString("en", { maximumSignificantDigits: 3 })} ${name}`;
 }

@@ -43,7 +43,8 @@ function timeShown() {
   const spanS = isLive() ? LIVE_SPAN_S : Number($("span").value);
   if (!spanS) return [about.begin_s, about.end_s];
   const beginS = isLive() ? Math.max(about.end_s - spanS, about.begin_s) : Number($("time").value);
-  return [beginS, Math.min(beginS + spanS, about.end_s)];
+  const whole = (timeS, round) => round(timeS / about.step_s) * about.step_s; // a run without trajectories has only intervals
+  return [whole(beginS, Math.floor), Math.min(whole(beginS + spanS, Math.ceil), about.end_s)];
 }
 
 function redraw() {
@@ -102,7 +103,7 @@ async function loadSums() {
   const [label, cellM] = [about.layers[$("layer").value], heat.cell * Math.cos((map.getCenter().lat * Math.PI) / 180)];
   const cell = cellM < 1000 ? `${Math.round(cellM)} m` : `${(cellM / 1000).toPrecision(3)} km`;
   $("legend").hidden = !heat.values.length;
-  $("legend-title").textContent = isAir() ? label : `${label} in each ${cell} cell`;
+  $("legend-title").textContent = isAir() ? `${label}, mean of each ${cell} cell` : `${label} in each ${cell} cell`;
   const ticks = scaleOf(heat).ticks.map((value) => amount(value, heat.unit));
   $("ticks").replaceChildren(...ticks.map((text) => Object.assign(document.createElement("span"), { textContent: text })));
   const inView = amount(heat.values.reduce((a, b) => a + b, 0), "g");
@@ -134,7 +135,9 @@ async function advance() {
   await loadSums();
 }
 
-const safely = (work) => work().catch((error) => notify(error instanceof TypeError ? "The server cannot be reached." : error.message));
+const unreachable = () =>
+  about?.kind === "simulation" ? "The run has ended, or its server is gone. `cosim serve RUN` shows its history." : "The server cannot be reached.";
+const safely = (work) => work().catch((error) => notify(error instanceof TypeError ? unreachable() : error.message));
 
 async function repeat(work, everyMs) {
   await safely(work);
