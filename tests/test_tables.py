@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from cosim import InputError
-from cosim.tables import Column, read_table
+from cosim.tables import TIME, Column, read_table
 
-COLUMNS = {"time": Column(("time",), {"": 1, "s": 1}), "speed": Column(("speed",), {"ms": 1, "kmh": 1 / 3.6})}
+COLUMNS = {"time": TIME, "speed": Column(("speed",), {"ms": 1, "kmh": 1 / 3.6})}
 CLEAN = "time_s,speed_m_s\n0,1.5\n1,2.25\n"
 SAVED = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -123,9 +123,25 @@ def test_clock_times_of_twelve_hours(tmp_path):
     [
         (["24-05-03 07:00"], "four digits"),
         (["24/05/03 07:00", "24/05/04 07:00"], "four digits"),
-        (["2024-05-03 24:00:00"], "end of its hour"),
     ],
 )
 def test_dates_that_cannot_be_known(times, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, "time,speed_m_s\n" + "".join(f"{time},1\n" for time in times)).seconds("time")
+
+
+@pytest.mark.parametrize(
+    ("rows", "first_hour"),
+    [
+        ("time,speed_m_s\n2024-05-13 23:00,1\n2024-05-13 24:00,1\n2024-05-14 01:00,1\n", 22),
+        ("Date,Time,speed_m_s\n13/05/2024,23:00:00,1\n13/05/2024,24:00:00,1\n14/05/2024,01:00:00,1\n", 22),
+        ("date,hour,speed_m_s\n2024-05-13,23,1\n2024-05-13,24,1\n2024-05-14,1,1\n", 22),
+        ("date,hour,speed_m_s\n2024-05-13,23,1\n2024-05-14,0,1\n2024-05-14,1,1\n", 23),
+    ],
+)
+def test_hours_named_after_their_end_or_in_a_column_of_their_own(rows, first_hour, tmp_path, caplog):
+    hours = (
+        read(tmp_path, rows).seconds("time", as_written=True) - datetime(2024, 5, 13, tzinfo=UTC).timestamp()
+    ) / 3600
+    assert hours.tolist() == [first_hour, first_hour + 1, first_hour + 2]
+    assert ("end of its row" in caplog.text) == (first_hour == 22)

@@ -17,6 +17,6 @@ def nox_behind_ug_m3(no2_ug_m3: float) -> float:
     return float(max((np.sqrt(b * b + 4 * 0.217 * 35 * no2_ug_m3) - b) / (2 * 0.217), no2_ug_m3))
 
 
-def added_no2_ug_m3(traffic_nox_ug_m3: Floats, background_nox_ug_m3: float) -> Floats:
+def added_no2_ug_m3(traffic_nox_ug_m3: Floats, background_nox_ug_m3: Floats | float) -> Floats:
     """The more NOx the air holds already, the less ozone is left to oxidise more."""
     return romberg_ug_m3(background_nox_ug_m3 + traffic_nox_ug_m3) - romberg_ug_m3(background_nox_ug_m3)

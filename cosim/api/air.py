@@ -19,7 +19,7 @@ from cosim.impacts.air_files import read_receptors, read_roads, read_weather
 from cosim.impacts.air_maps import write_air
 from cosim.impacts.air_points import concentrations_ug_m3
 from cosim.impacts.conditions import AirSettings
-from cosim.impacts.stored import store
+from cosim.impacts.stored import add_warning, store
 from cosim.runs.folder import Run, as_run
 from cosim.traffic.network import network_of
 
@@ -39,7 +39,8 @@ def disperse(run: Run | str | Path, *, report: bool = True, **settings: Any) -> 
     opened, checked = as_run(run), validate(AirSettings, settings, "The air settings")
     summary = store(opened, "air", lambda folder: write_air(opened, checked, folder))
     if (opened.path / "exposure").exists():
-        summary["warnings"].append("The run's exposure is still that of its earlier maps. Assess it again.")
+        summary["warnings"].append(stale := "The run's exposure is still that of its earlier maps. Assess it again.")
+        add_warning(opened, "exposure", stale)
     if report:
         write_report(opened)
     return summary

@@ -34,7 +34,7 @@ def command(
         print("cosim: Interrupted. The same command goes on where it stopped.", file=sys.stderr)
         raise typer.Exit(EXIT_INTERRUPTED) from None
     summary = result.summary
-    print_warnings(list(map(failure_sentence, summary["failed"])))
+    print_warnings([*summary["warnings"], *map(failure_sentence, summary["failed"])])
     if as_json:
         print_json(summary | {"results": str(output / "results.parquet"), "report": str(output / "report.html")})
     else:

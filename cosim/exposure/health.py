@@ -28,13 +28,13 @@ def live(
     days: tuple[Day, Day],
     background_ug_m3: Floats,
     weekend: Bools,
-    drives: bool,
+    weekend_trips: Bools,
     settings: ExposureSettings,
     stream: tuple[int, ...],
 ) -> Lives:
     """``background_ug_m3`` is by minute from a midnight, and ``weekend`` by day.
 
-    Each day has its own random numbers.
+    ``weekend_trips`` says, by day and person, who would go out on a weekend. Each day has its own random numbers.
     """
     travelling, at_home = days
     count = travelling.share.shape[1]
@@ -45,7 +45,7 @@ def live(
     for number, start in enumerate(range(0, len(background_ug_m3), MINUTES)):
         random = np.random.default_rng([settings.seed, *stream, number])
         background = background_ug_m3[start : start + MINUTES]
-        out = np.less(random.random(count), settings.weekend_trip_share * drives if weekend[number] else 1.0)
+        out = weekend_trips[number] | ~weekend[number]
         if weekend[number] and settings.awareness:
             out &= health >= AT_RISK_BELOW
         today = {

@@ -99,13 +99,13 @@ class Conditions:
             return [(self._settings.wind(self._settings.wind_from_deg), 1.0)]
         return [(self._weather_in(row), share) for row, share in self._hours.shares(begin_s, end_s).items()]
 
-    def background_ug_m3(self, begin_s: float, end_s: float) -> dict[str, float]:
+    def background_ug_m3(self, begin_s: float, end_s: float, may_be_empty: bool = False) -> dict[str, float]:
         levels = {}
         if self._background:
             shares = self._background.shares(begin_s, end_s)
             for name, values in self._levels.items():
                 levels[name] = float(values[list(shares)] @ list(shares.values()))
-                if np.isnan(levels[name]) and name not in self._settings.background_ug_m3:
+                if np.isnan(levels[name]) and not may_be_empty and name not in self._settings.background_ug_m3:
                     raise self._background.lacks(begin_s, name)
         return with_nitrogen(levels | self._settings.background_ug_m3)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.air.chemistry import added_no2_ug_m3, nox_behind_ug_m3
 from cosim.errors import InputError
 from cosim.exposure.days import IN_VEHICLE, INDOORS, MINUTES, OUTDOORS, Air, Tracks, daily_air, days_of
 from cosim.exposure.health import live
@@ -46,6 +48,9 @@ def write_exposure(
     grid, borders_s = Grid(**air_summary["grid"]), interval_borders_s(run)
     calendar = _calendar(settings, air_summary["background_ug_m3"].get(settings.pollutant))
     added_ug_m3 = _traffic_ug_m3(run, settings.pollutant).reshape(len(borders_s) - 1, -1)
+    if settings.pollutant == "NO2" and (settings.background or settings.background_ug_m3 is not None):
+        nox_ug_m3 = _traffic_ug_m3(run, "NOx").reshape(added_ug_m3.shape)  # the maps' NO2 is for their own background
+        added_ug_m3 = added_no2_ug_m3(nox_ug_m3, nox_behind_ug_m3(calendar.background_ug_m3.mean()))
     air = daily_air(added_ug_m3, borders_s, settings.return_after_min)
     groups = dict(_simulated_people(run, grid, settings))
     summary: dict[str, Any] = {}
@@ -145,7 +150,8 @@ def _simulated_people(
         ~run.vehicles["category"].isin(["rail", "other"]) & (run.vehicles["distance_m"] > 0) & ~run.vehicles["dropped"]
     )
     if settings.drivers is not None:
-        chosen = np.random.default_rng([settings.seed, 2]).permutation(chosen)[: settings.drivers]
+        lots = _own_lots(run.vehicles["vehicle_id"].to_numpy()[chosen].tolist(), settings.seed, "chosen", 1)
+        chosen = chosen[np.argsort(lots[:, 0], kind="stable")[: settings.drivers]]
     if len(chosen):
         if not run._has("trajectories"):
             raise InputError(
@@ -175,18 +181,24 @@ def _numbered(tracks: Tracks, names: np.ndarray) -> tuple[list[str], Tracks]:
     return names[present].tolist(), replace(tracks, person=person)
 
 
+def _own_lots(names: list[str], seed: int, purpose: str, count: int) -> Floats:
+    """Uniform numbers, a row for each name. A person keeps theirs in every run, whoever else is in it."""
+    keys = (hashlib.sha256(f"{seed} {purpose} {name}".encode()).digest()[:16] for name in names)
+    return np.array([np.random.default_rng(int.from_bytes(key)).random(count) for key in keys]).reshape(-1, count)
+
+
 def _follow(
     group: str, names: list[str], tracks: Tracks, air: Air, calendar: _Calendar, settings: ExposureSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     stream = sum(group.encode())
-    ratios = np.random.default_rng([settings.seed, stream]).uniform(*settings.indoor_ratio, (len(names), 2))
     people, at_risk = [], np.zeros(len(calendar.background_ug_m3))
     for first in range(0, len(names), _PEOPLE_AT_ONCE):
         some = tracks.take((tracks.person >= first) & (tracks.person < first + _PEOPLE_AT_ONCE))
-        days = days_of(
-            replace(some, person=some.person - first), ratios[first : first + _PEOPLE_AT_ONCE], air, settings
-        )
-        lives = live(days, calendar.background_ug_m3, calendar.weekend, group == "drivers", settings, (stream, first))
+        lots = _own_lots(names[first : first + _PEOPLE_AT_ONCE], settings.seed, group, 2 + len(calendar.weekend))
+        ratios = np.interp(lots[:, :2], (0, 1), settings.indoor_ratio)
+        days = days_of(replace(some, person=some.person - first), ratios, air, settings)
+        weekend_trips = (settings.weekend_trip_share > lots[:, 2:].T) & (group == "drivers")
+        lives = live(days, calendar.background_ug_m3, calendar.weekend, weekend_trips, settings, (stream, first))
         people.append(pd.DataFrame(lives.people))
         at_risk += lives.at_risk
     hourly = pd.DataFrame({"share": at_risk / len(names), "background": calendar.background_ug_m3}).groupby(

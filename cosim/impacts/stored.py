@@ -32,6 +32,11 @@ def store(run: Run, name: str, write: Callable[[Path], dict[str, Any]]) -> dict[
     return read_json(target / SUMMARY)
 
 
+def add_warning(run: Run, name: str, warning: str) -> None:
+    if (summary := stored_summary(run, name)) and warning not in summary["warnings"]:
+        write_json(run.path / name / SUMMARY, summary | {"warnings": [warning, *summary["warnings"]]})
+
+
 def stored_summary(run: Run, name: str) -> dict[str, Any] | None:
     if not (path := run.path / name / SUMMARY).exists():
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ def write_study(study: Study) -> None:
     lead += f" {summary['scenario_description']}"
     warnings = [f"{len(summary['failed']):,} runs failed, and are left out of the means."] * bool(summary["failed"])
     warnings += ["With one replicate there are no confidence intervals."] * (summary["study"]["replicates"] == 1)
+    warnings += summary["warnings"]
     with house_style():
         chapters = list(_chapters(study))
     write_html(study.path / "report.html", "plain.html", chapters, title=summary["name"], lead=lead, warnings=warnings)
@@ -43,17 +45,14 @@ def _chapters(study: Study) -> Iterator[Chapter]:
     notes = ["Emissions are those on the road. What it takes to make fuel or electricity is not counted."]
     if any(name.endswith("at_risk") for name in outcomes):
         notes.append("The share at risk rests on TRAPSim's health score, which is no clinical measure.")
+    if "calibration" in summary:
+        notes.append("These results are without the calibration's fitted parameters.")
     tables = [effects_table(study, outcomes[start : start + 4]) for start in range(0, len(outcomes), 4)]
     yield Chapter("Results", [*tables, *notes])
     if plots := [plot for factor in summary["study"]["factors"] if (plot := _sensitivity(study, factor, outcomes))]:
         yield Chapter("Sensitivity", plots)
     if "calibration" in summary:
         yield Chapter("Calibration", _calibration(study))
-    if summary["warnings"]:
-        yield Chapter(
-            "What the runs warn of",
-            ["One warning of each kind; the counts are those of one run.", *summary["warnings"]],
-        )
 
 
 def _sensitivity(study: Study, factor: str, outcomes: list[str]) -> Picture | None:
@@ -95,16 +94,22 @@ def _sensitivity(study: Study, factor: str, outcomes: list[str]) -> Picture | No
 
 def _calibration(study: Study) -> Parts:
     calibration, series = study.summary["calibration"], pd.read_parquet(study.path / "calibration.parquet")
+    asked = study.summary["study"]["calibration"]
     figure, (axes,) = panels(1, 1, 3.3)
     for column, colour in (("observed", "black"), ("modelled", RED), ("background", GREY)):
         axes.plot(series[f"{column}_ug_m3"], ".-", color=colour, label=column, linewidth=1)
     axes.axvspan(series["held_out"].argmax() - 0.5, len(series) - 0.5, color=BLUE, alpha=0.1, label="held out")
-    axes.set(xlabel="the monitor's rows within the simulated time of day", ylabel="µg/m³", ylim=(0, None))
+    axes.set(
+        xlabel="the monitor's rows within the simulated time of day",
+        ylabel=f"{asked['pollutant']}, µg/m³",
+        ylim=(0, None),
+    )
     axes.legend(ncols=4)
     labels = {
         "fit": "Earlier part (a fit)",
         "prediction": "Held out (a prediction)",
-        "background_alone": "Held out, the background alone",
+        "background_alone": "Held out, the background alone"
+        + ", with an offset of its own" * ("offset_ug_m3" in asked["fit"]),
     }
     rows = [
         [
@@ -120,4 +125,8 @@ def _calibration(study: Study) -> Parts:
         ["", "Rows", "MSE, (µg/m³)²", "R²"],
         rows,
     )
-    return [calibration_sentence(calibration), table, picture(figure, "The monitor and the best setting.")]
+    return [
+        calibration_sentence(calibration),
+        table,
+        picture(figure, f"{Path(asked['monitor']).name}, and the best setting at {asked['receptor']}."),
+    ]

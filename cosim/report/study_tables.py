@@ -18,6 +18,7 @@ _HEADLINES = (
         "nox_g",
         "pm10_g",
         "wear_pm10_g",
+        "road_dust_pm10_g",
         "zone_wear_pm10_g",
         "outside_wear_pm10_g",
         "road_PM10_ug_m3",
@@ -77,7 +78,7 @@ def failure_sentence(failed: Mapping[str, Any]) -> str:
 def calibration_sentence(calibration: Mapping[str, Any]) -> str:
     chosen = {
         **calibration["factors"],
-        **{name: significant(value, 3) for name, value in calibration["parameters"].items()},
+        **{name: significant(round(value, 6), 3) for name, value in calibration["parameters"].items()},
     }
     score = calibration["prediction"]
     r_squared = "" if score["r_squared"] is None else f" and R² {score['r_squared']:.2f}"

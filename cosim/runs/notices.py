@@ -43,6 +43,12 @@ def fleet_notices(run: Run) -> list[str]:
             f"The {settings['wear']['edition']} guidebook gives electric cars the wear of any other, so the new fleet "
             "changes no wear total. Set wear.edition = 2023, in both runs, for factors by powertrain."
         )
+    by_class = [p["banned"] or p["exempt"] or p["threshold"] for p in run.manifest["policies"].values()]
+    if vehicles["type_replaced"].any() and (any(by_class) or run.manifest["own_policies"]):
+        notices.append(
+            "The fleet was changed after the simulation, so bans, exemptions and thresholds acted on the old one. "
+            "For them to see the new fleet, change the scenario's vehicle types."
+        )
     if unused := sorted(set(settings["vehicles"]) - set(run.types["type"])):
         notices.append(
             f"No vehicle had the type {unused[0]!r} that the settings describe. {nearest(unused[0], run.types['type'])}"

@@ -119,8 +119,11 @@ def _policies(scenario: Scenario, configuration: Configuration) -> tuple[bytes |
         raise InputError("A threshold needs accelerations, which a mesoscopic run does not have.")
     network = read_network(configuration.files("net-file"))
     placed = {name: place(policy, network) for name, policy in scenario.policies.items()}
+    settings, seed = scenario.settings, configuration.seed or 0
     try:
-        packed = cloudpickle.dumps(Policies(placed, scenario.own_policies, configuration.seed or 0))
+        packed = cloudpickle.dumps(
+            Policies(placed, scenario.own_policies, seed, settings.wear.edition, settings.vehicles)
+        )
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"A policy runs in SUMO's process, and cannot be sent there: {error}. Let it open files itself."
@@ -135,9 +138,10 @@ def _idle_policies(scenario: Scenario, finished: Finished) -> list[str]:
     for name, outcome in finished.policy_outcomes.items():
         if not outcome["on_s"]:
             warnings.append(f"The policy {name!r} was never in force. Check its times and its threshold.")
-        elif scenario.policies[name].banned and scenario.policies[name].share and not outcome["concerned"]:
+        if outcome["unmatched"]:
             warnings.append(
-                f"No vehicle matched what the policy {name!r} bans. Patterns need their *, as in '*Euro-4'."
+                f"No vehicle matched {', '.join(map(repr, outcome['unmatched']))} in the policy {name!r}. "
+                "A pattern must fit a whole name, as 'bus' and '*Euro-4' do."
             )
     if scenario.macro and (scenario.policies or scenario.own_policies):
         warnings.append("The ODE's prediction knows nothing of the policies.")

@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.optimize import lsq_linear
+from scipy.optimize import least_squares
 
+from cosim.air.chemistry import added_no2_ug_m3
 from cosim.errors import InputError
 from cosim.files import Section
 from cosim.impacts.air_files import read_concentrations
@@ -18,6 +19,7 @@ from cosim.impacts.air_maps import columns_of, grid_of, interval_borders_s, poin
 from cosim.impacts.conditions import AirSettings, Conditions
 from cosim.impacts.timeline import DAY_S, Timeline
 from cosim.runs.folder import Run
+from cosim.samples import Floats
 from cosim.traffic.network import network_of
 
 _FEWEST_ROWS = 3  # on each side of the split
@@ -32,9 +34,9 @@ class Calibration(Section):
 
 
 def monitor_series(run: Run, settings: AirSettings, calibration: Calibration) -> pd.DataFrame:
-    """The monitor's rows that fall in the run's time of day.
+    """The monitor's rows that fall in the run's time of day, each split by the run's intervals into shares.
 
-    The traffic repeats daily; weather and background do not.
+    The traffic repeats daily; weather and background do not. For NO2, traffic's part is still NOx.
     """
     table, levels = read_concentrations(calibration.monitor)
     if (observed := levels.get(name := calibration.pollutant)) is None:
@@ -47,31 +49,35 @@ def monitor_series(run: Run, settings: AirSettings, calibration: Calibration) ->
     place, borders_s = points.table["name"].tolist().index(calibration.receptor), interval_borders_s(run)
     cones = run.receptors.query("name == @calibration.receptor") if settings.model == "cone" else None
 
-    def modelled(interval: int, midnight_s: float) -> tuple[float, float]:
+    emitted = "NOx" if name == "NO2" else name
+
+    def modelled(interval: int, midnight_s: float) -> tuple[float, float, float]:
         begin_s, end_s = borders_s[interval : interval + 2]
-        background = conditions.background_ug_m3(midnight_s + begin_s, midnight_s + end_s)
+        background = conditions.background_ug_m3(midnight_s + begin_s, midnight_s + end_s, may_be_empty=True)
         if cones is not None:
-            return cones.filter(regex=f"^{name}_[a-z]+_ug_m3").iloc[interval].sum(), background.get(name, 0.0)
-        ug_m3 = points.during(begin_s, end_s, conditions.weather(midnight_s + begin_s, midnight_s + end_s))
-        total = columns_of(settings.emission_factor * ug_m3, background)[f"{name}_ug_m3"][place]
-        return total - background.get(name, 0.0), background.get(name, 0.0)
+            added = cones.filter(regex=f"^{emitted}_[a-z]+_ug_m3").iloc[interval].sum()
+        else:
+            ug_m3 = points.during(begin_s, end_s, conditions.weather(midnight_s + begin_s, midnight_s + end_s))
+            added = columns_of(settings.emission_factor * ug_m3, {})[f"{emitted}_ug_m3"][place]
+        return float(added), background.get(name, 0.0), background.get(emitted, 0.0)
 
     rows = []
     for row, time_s in zip(monitor.rows, monitor.begin_s, strict=True):
         midnight_s = (time_s - borders_s[0]) // DAY_S * DAY_S
         shares = np.diff(np.clip(borders_s + midnight_s, time_s, time_s + monitor.step_s)) / monitor.step_s
-        if shares.sum() > 0.999 and not np.isnan(observed[row]):
+        if shares.sum() > 0.999:
             parts = [
-                shares[interval] * np.array(modelled(interval, midnight_s), dtype=float)
-                for interval in np.flatnonzero(shares).tolist()
+                (time_s, observed[row], shares[at], *modelled(at, midnight_s)) for at in np.flatnonzero(shares).tolist()
             ]
-            rows.append((time_s, observed[row], *np.sum(parts, axis=0)))
-    if min(calibration.held_out, 1 - calibration.held_out) * len(rows) < _FEWEST_ROWS - 0.5:
+            rows += [] if np.isnan(parts).any() else parts
+    count = len({time_s for time_s, *_ in rows})
+    if min(calibration.held_out, 1 - calibration.held_out) * count < _FEWEST_ROWS - 0.5:
         raise InputError(
-            f"Only {len(rows)} rows of {calibration.monitor} lie within the run's time of day, too few to fit "
-            "and to score. Give a longer series, or simulate more of the day."
+            f"Only {count} rows of {calibration.monitor} lie within the run's time of day and have a background, too "
+            "few to fit and to score. Give a longer series, or simulate more of the day."
         )
-    return pd.DataFrame(rows, columns=["time_s", "observed_ug_m3", "traffic_ug_m3", "background_ug_m3"])
+    columns = ["time_s", "observed_ug_m3", "share", "traffic_ug_m3", "background_ug_m3", "emitted_background_ug_m3"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def calibrate(series: Mapping[int, pd.DataFrame], calibration: Calibration) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -81,37 +87,48 @@ def calibrate(series: Mapping[int, pd.DataFrame], calibration: Calibration) -> t
         candidates, key=lambda point: _score(candidates[point][1].query("not held_out"), "modelled_ug_m3")["mse"]
     )
     parameters, table = candidates[best]
+    early = table.query("not held_out")
+    # Without an offset of its own, the background alone would lose to a model that knows nothing of traffic.
+    offset_ug_m3 = (early["observed_ug_m3"] - early["background_ug_m3"]).mean() * ("offset_ug_m3" in calibration.fit)
+    late = table.query("held_out").assign(alone_ug_m3=lambda rows: rows["background_ug_m3"] + offset_ug_m3)
     summary = {
         "point": best,
         "parameters": parameters,
-        "fit": _score(table.query("not held_out"), "modelled_ug_m3"),
-        "prediction": _score(table.query("held_out"), "modelled_ug_m3"),
-        "background_alone": _score(table.query("held_out"), "background_ug_m3"),
+        "fit": _score(early, "modelled_ug_m3"),
+        "prediction": _score(late, "modelled_ug_m3"),
+        "background_alone": _score(late, "alone_ug_m3"),
     }
     return summary, table
 
 
-def _fitted(table: pd.DataFrame, calibration: Calibration) -> tuple[dict[str, float], pd.DataFrame]:
-    table = table.assign(held_out=np.arange(len(table)) >= round(len(table) * (1 - calibration.held_out)))
-    terms = pd.DataFrame({"traffic_factor": table["traffic_ug_m3"], "offset_ug_m3": 1.0})
-    parameters, free, early = (
-        {"traffic_factor": 1.0, "offset_ug_m3": 0.0},
-        sorted(set(calibration.fit)),
-        ~table["held_out"],
-    )
+def _fitted(parts: pd.DataFrame, calibration: Calibration) -> tuple[dict[str, float], pd.DataFrame]:
+    """A row for each of the monitor's."""
+    row = pd.factorize(parts["time_s"])[0]
+    table = parts.groupby(row)[["time_s", "observed_ug_m3"]].first()
+    table["background_ug_m3"] = np.bincount(row, parts["share"] * parts["background_ug_m3"])
+    table["held_out"] = np.arange(len(table)) >= round(len(table) * (1 - calibration.held_out))
+
+    def traffic_ug_m3(factor: float) -> Floats:
+        added = factor * parts["traffic_ug_m3"].to_numpy()
+        if calibration.pollutant == "NO2":
+            added = added_no2_ug_m3(added, parts["emitted_background_ug_m3"].to_numpy())
+        return np.asarray(np.bincount(row, parts["share"] * added), float)
+
+    parameters, free = {"traffic_factor": 1.0, "offset_ug_m3": 0.0}, sorted(set(calibration.fit))
+
+    def errors_ug_m3(values: Floats) -> Floats:
+        tried = parameters | dict(zip(free, values, strict=True))
+        modelled = table["background_ug_m3"] + traffic_ug_m3(tried["traffic_factor"]) + tried["offset_ug_m3"]
+        return np.asarray((modelled - table["observed_ug_m3"])[~table["held_out"]])
+
     if free:
-        rest = (
-            table["observed_ug_m3"]
-            - table["background_ug_m3"]
-            - terms["traffic_factor"] * ("traffic_factor" not in free)
-        )
         lowest = [0 if name == "traffic_factor" else -np.inf for name in free]
-        parameters |= dict(
-            zip(free, lsq_linear(terms[free][early].to_numpy(), rest[early], (lowest, np.inf)).x.tolist(), strict=True)
-        )
-    return parameters, table.assign(
-        modelled_ug_m3=table["background_ug_m3"] + terms.to_numpy() @ list(parameters.values())
-    )
+        start = [parameters[name] for name in free]
+        found = least_squares(errors_ug_m3, start, bounds=(lowest, np.inf), method="dogbox", x_scale="jac", gtol=None)
+        parameters |= dict(zip(free, found.x.tolist(), strict=True))
+    table["traffic_ug_m3"] = traffic_ug_m3(parameters["traffic_factor"])
+    table["modelled_ug_m3"] = table["background_ug_m3"] + table["traffic_ug_m3"] + parameters["offset_ug_m3"]
+    return parameters, table
 
 
 def _score(table: pd.DataFrame, column: str) -> dict[str, Any]:

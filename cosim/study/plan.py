@@ -5,8 +5,9 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -27,7 +28,17 @@ from cosim.study.calibration import Calibration
 
 MAX_RUNS = 100_000
 _LATER_STAGES = {"fleet", "air", "exposure"}
-_RESERVED = {"replicate", "seed", "status", "error", "run", "point"}
+_RESULT_COLUMN = re.compile(
+    r"replicate|seed|status|error|run|point|vehicles|arrived|dropped|unfinished|never_departed|teleports|mean_trip_s"
+    r"|electricity_Wh|(zone_|outside_)?(co2_g|nox_g|(wear_|road_dust_)?pm10_g|distance_km)|(highest|road|at)_.+_ug_m3"
+    r"|.+_(dose_ug|above_threshold_min|peak_at_risk)"
+)
+_SUMO_OPTIONS = {
+    "seed": ("--seed", "--random"),
+    "scale": ("--scale",),
+    "begin": ("--begin", "-b"),
+    "end": ("--end", "-e"),
+}
 
 
 class Factor(Section):
@@ -52,7 +63,7 @@ class StudyFile(Section):
         keys = [factor.key for factor in self.factors.values()]
         if len(set(keys)) < len(keys) or "seed" in (*keys, *self.settings):
             raise ValueError("two factors cannot vary one key, and the seed is the study's own")
-        if taken := _RESERVED.intersection(self.factors):
+        if taken := list(filter(_RESULT_COLUMN.fullmatch, self.factors)):
             raise ValueError(f"{min(taken)!r} is a column of the results; give the factor another name")
         return self
 
@@ -99,12 +110,15 @@ def read_study(path: Path, replicates: int | None) -> tuple[StudyFile, list[Plan
         checked = validate(
             RunSettings, merged({"sumo_totals": False} | scenario, with_files(changes, path.parent, path)), path
         )
+        _refuse_overriding(checked.sumo_args, study, path)
         rest = checked.model_dump(mode="json", exclude_unset=True)
         traffic = {
             key: rest.pop(key)
             for key in list(rest)
             if key not in {*Settings.model_fields, *_LATER_STAGES} - {"sumo_totals"}
         }
+        if any(policy.threshold and policy.threshold.pollutant == "wear_PM10" for policy in checked.policies.values()):
+            traffic |= {key: rest[key] for key in ("wear", "vehicles") if key in rest}  # they decide when it switches
         if study.calibration:
             rest["calibration"] = study.calibration.model_dump(mode="json")
         simulated, evaluated = inputs.of_traffic(traffic), inputs.of_files(checked.model_dump(), study.calibration)
@@ -114,6 +128,15 @@ def read_study(path: Path, replicates: int | None) -> tuple[StudyFile, list[Plan
             key = _key(traffic_key, rest, evaluated)
             runs.append(PlannedRun(point, factors, replicate, seed, traffic | {"seed": seed}, traffic_key, rest, key))
     return study, runs
+
+
+def _refuse_overriding(sumo_args: Sequence[str], study: StudyFile, path: Path) -> None:
+    given = {argument.partition("=")[0] for argument in sumo_args}
+    for key in ("seed", *(factor.key for factor in study.factors.values())):
+        if both := given.intersection(_SUMO_OPTIONS.get(key, ())):
+            raise InputError(
+                f"{path}: {min(both)} in sumo_args would override the {key} that the study varies. Leave it out."
+            )
 
 
 def _design(study: StudyFile) -> Iterator[dict[str, Any]]:

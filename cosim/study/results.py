@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,7 +54,8 @@ def collect(name: str, study: StudyFile, runs: Sequence[PlannedRun], failed: Map
         )
         descriptions[found.get("description", "")] = True
         # Runs differ in the counts of their warnings; one of each kind is enough.
-        warnings |= {"".join(filter(str.isalpha, warning)): warning for warning in found["warnings"]}
+        for warning in found["warnings"]:
+            warnings[re.sub(r"\b\d[\d,.]*", "", warning)] = f"In at least one run: {warning}"
         state = {"status": "failed" if run.key in failed else "complete", "error": failed.get(run.key, "")}
         ids = {"point": run.point, "replicate": run.replicate, "seed": run.seed, **state, "run": f"runs/{run.key}"}
         rows.append(
@@ -77,7 +79,13 @@ def collect(name: str, study: StudyFile, runs: Sequence[PlannedRun], failed: Map
         "failed": results[results["status"] == "failed"][[*study.factors, "replicate", "error"]].to_dict("records"),
         "warnings": list(warnings.values()),
     }
-    complete = results[results["status"] == "complete"]
+    complete, outcomes = results[results["status"] == "complete"], list(results.columns[len(first) :])
+    summary["warnings"] += [
+        f"The factor {factor!r} changed no result. Check that {study.factors[factor].key} is in use."
+        for factor in study.factors
+        if _is_idle(complete, factor, list(study.factors), outcomes)
+    ]
+    (folder / "calibration.parquet").unlink(missing_ok=True)
     if study.calibration and len(complete):
         series = {
             int(str(point)): pd.concat(pd.read_parquet(folder / run / "monitor.parquet") for run in members["run"])
@@ -91,7 +99,16 @@ def collect(name: str, study: StudyFile, runs: Sequence[PlannedRun], failed: Map
         )
         best.to_parquet(folder / "calibration.parquet", index=False)
     write_json(folder / _MARK, summary)
-    return Study(folder, summary, results, _effects(complete, list(results.columns[len(first) :])))
+    return Study(folder, summary, results, _effects(complete, outcomes))
+
+
+def _is_idle(complete: pd.DataFrame, factor: str, factors: list[str], outcomes: list[str]) -> bool:
+    """Whether runs that differ in this factor alone exist, and all have the same outcomes."""
+    others = ["replicate", *(name for name in factors if name != factor)]
+    alike, with_levels, with_outcomes = (
+        len(complete.drop_duplicates(others + more)) for more in ([], [factor], outcomes)
+    )
+    return with_levels > alike == with_outcomes
 
 
 def _cell(study: StudyFile, factor: str, value: Any) -> Any:

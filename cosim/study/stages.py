@@ -43,6 +43,8 @@ def evaluate(task: Mapping[str, Any]) -> None:
     run = reevaluate(open_run(task["traffic"]), Path(task["folder"]), fleet, seed, settings, {})
     found = outcomes(run, policy_edges([run]))
     found["electricity_Wh"] = run.summary["electricity_Wh"].get(run.summary["main_model"], 0.0)
+    if dust_g := run.summary.get("resuspension_g"):
+        found["road_dust_pm10_g"] = dust_g["PM10"]
     warnings = run.warnings
     if (air, exposure, calibration) != (None, None, None):
         conditions = AirSettings(**air or {})
@@ -50,7 +52,7 @@ def evaluate(task: Mapping[str, Any]) -> None:
         warnings += maps["warnings"]
         for name, highest in maps["highest_mean_ug_m3"].items():
             found |= {f"highest_{name}_ug_m3": highest, f"road_{name}_ug_m3": maps["road_mean_ug_m3"][name]}
-            found |= {f"{row['name']}_{name}_ug_m3": row[name] for row in maps["receptors_ug_m3"]}
+            found |= {f"at_{row['name']}_{name}_ug_m3": row[name] for row in maps["receptors_ug_m3"]}
         if exposure is not None:
             people = ExposureSettings(**{"seed": seed} | exposure)
             followed = store(run, "exposure", lambda folder: write_exposure(run, maps, people, folder))

@@ -15,9 +15,9 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.samples import Floats
 from cosim.tables.columns import Column, unit_of
-from cosim.tables.dates import NUMERIC_DATE, parse_times, without_zones
+from cosim.tables.dates import DAY_END, NUMERIC_DATE, parse_times, without_zones
 
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "nodata", "no data")
 _GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ",."}
 _SPREADSHEET_1970 = 25_569  # days
 
@@ -97,7 +97,11 @@ class Table:
             if in_utc or self.columns[key].unit_in(self.headers[key]) == "utc":
                 self.warn("its times are in UTC, and are taken as the simulation's clock. If that differs, shift them.")
             text = text.str.replace(r"^(\d\d?:\d\d)$", r"\1:00", regex=True)
-        return parse_times(text, day_first, as_written, lambda bad, cause: self.refuse(key, bad, cause))
+        time_s = parse_times(text, day_first, as_written, lambda bad, cause: self.refuse(key, bad, cause))
+        if as_written and text.str.contains(DAY_END).any() and not text.str.contains(r"(?:^|[ T])0?0:00").any():
+            self.warn("its days end with 24:00 and have no 00:00, so each time is taken as the end of its row.")
+            return time_s - float(np.diff(np.unique(time_s)).min(initial=3600))
+        return time_s
 
     def factor(self, key: str, given: str | None) -> float:
         column, header = self.columns[key], self.headers[key]

@@ -16,6 +16,7 @@ from cosim.samples import Floats
 Refuse = Callable[[Any, str], InputError]
 _CLOCK = r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)"  # SUMO writes days:hours:minutes:seconds
 NUMERIC_DATE = r"^(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b"
+DAY_END = r"(?:^|[ T])24:00(?::00)?(?![:\d])"
 _ZONE = r"(?<=[\dMm])\s*(Z|(?:[A-Z]{3,5}\s*)?[+-]\d\d?(?::?\d\d)?|[A-Z]{3,5})$"
 _AM_PM = r"(?i)^(\d\d?)(:\d\d)(:\d\d(?:[.,]\d+)?)?\s*([ap])\.?m\.?$"
 
@@ -45,8 +46,8 @@ def parse_times(text: pd.Series[str], day_first: bool | None, date_matters: bool
     text = text.str.replace(r"( \d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", regex=True)  # Finland writes 8.00.00
     text = text.str.replace(r"(\d{4} \d\d?)\.(\d\d)$", r"\1:\2", regex=True)
     text = text.str.replace(r"(?:UTC|GMT)\s*([+-])", r"\1", regex=True)  # pandas would read GMT+2 as behind
-    if (ending := text.str.contains("[ T]24:00")).any():
-        raise refuse(ending, "With 24:00, each row is named after the end of its hour. Name it after its start.")
+    is_day_end = text.str.contains(DAY_END).to_numpy()
+    text = text.mask(is_day_end, text.str.replace("24:00", "00:00", n=1))
     numeric = text.str.extract(NUMERIC_DATE)
     if numeric[0].isna().all():
         day_first = False  # pandas would also swap them in 2024-05-03
@@ -71,4 +72,4 @@ def parse_times(text: pd.Series[str], day_first: bool | None, date_matters: bool
             times = pd.to_datetime(text, utc=True, errors="coerce", format="mixed", dayfirst=bool(day_first))
     if (wrong := ~times.dt.year.between(1900, 2200)).any():
         raise refuse(wrong, "That is no time. Write seconds, h:mm:ss or 2024-05-31 08:00:00.")
-    return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=np.float64)
+    return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds() + 86_400 * is_day_end, dtype=np.float64)

@@ -110,12 +110,21 @@ def _with_units_row(
 
 def _with_date_and_time_joined(header: list[str], body: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
     words = [words_of(name) for name in header]
-    if "date" not in words or "time" not in words:
+    clock = next((name for name in ("time", "hour") if name in words), None)
+    if "date" not in words or clock is None:
         return header, body
-    date, time = (body.iloc[:, words.index(name)].fillna("").astype(str).str.strip() for name in ("date", "time"))
+    date, time = (body.iloc[:, words.index(name)].fillna("").astype(str).str.strip() for name in ("date", clock))
+    date = date.str.removesuffix(" 00:00:00")
+    if clock == "hour":
+        if date.str.contains(":").any():  # the date has its own time of day
+            return header, body
+        time = time.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
     body = body.copy()
-    body.isetitem(words.index("time"), (date.str.removesuffix(" 00:00:00") + " " + time).to_numpy())
-    return ["" if word == "date" else name for word, name in zip(words, header, strict=True)], body
+    body.isetitem(words.index(clock), (date + " " + time).to_numpy())
+    return [
+        {"date": "", "hour": "time" * (clock == "hour")}.get(word, name)
+        for word, name in zip(words, header, strict=True)
+    ], body
 
 
 def _within_limit(raw: bytes, path: Path) -> bytes:

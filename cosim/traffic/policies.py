@@ -16,9 +16,12 @@ from cosim.samples import Bools, Ints, VehicleType
 from cosim.traffic.backends import Reading
 from cosim.traffic.policy_settings import Policy
 from cosim.traffic.roster import Roster
+from cosim.traffic.speed_limits import SpeedLimits
 
 if TYPE_CHECKING:
+    from cosim.emissions.wear import Edition
     from cosim.traffic.network import Network
+    from cosim.traffic.zone_meter import ZoneMeter
 
 _VAPORIZED = 3
 _PERIOD = "device.rerouting.period"
@@ -63,6 +66,8 @@ class Policies:
     declared: Mapping[str, Placed]
     own: Mapping[str, OwnPolicy]
     seed: int
+    wear_edition: Edition  # this and the next are the run's settings, for a threshold on wear
+    vehicles: Mapping[str, Mapping[str, Any]]
 
 
 @dataclass
@@ -72,6 +77,7 @@ class Outcome:
     dropped: int = 0
     rerouted: int = 0
     no_way_round: int = 0
+    unmatched: list[str] = field(default_factory=list)  # patterns that fitted no vehicle
 
 
 class _Overlay:
@@ -95,8 +101,11 @@ class Authority:
 
         self._api = _Overlay(api, vehicle=_Overlay(api.vehicle, remove=remove))
         self._roster, self._drop, self._own = roster, drop, policies.own
+        limits = SpeedLimits(api)
         self._declared = {
-            name: _Enforcement(placed, f"{policies.seed} {name}", api, roster, drop, step_s)
+            name: _Enforcement(
+                placed, f"{policies.seed} {name}", api, roster, drop, limits, _meter(placed, policies, step_s)
+            )
             for name, placed in policies.declared.items()
         }
         roster.types_can_change |= bool(policies.own)
@@ -115,24 +124,44 @@ class Authority:
                 raise CosimError(f"Your policy {name!r} raised {error!r} at {time_s:g} s{line}.") from error
 
     def outcomes(self) -> dict[str, dict[str, Any]]:
-        return {name: vars(enforcement.outcome) for name, enforcement in self._declared.items()}
+        return {name: vars(enforcement.ended()) for name, enforcement in self._declared.items()}
+
+
+def _meter(placed: Placed, policies: Policies, step_s: float) -> ZoneMeter | None:
+    if not placed.policy.threshold:
+        return None
+    from cosim.traffic.zone_meter import ZoneMeter  # loads pandas
+
+    return ZoneMeter(placed.policy.threshold, placed.edge_ids, step_s, policies.wear_edition, policies.vehicles)
+
+
+def _fits(kind: VehicleType, patterns: Sequence[str]) -> bool:
+    labels = [kind.name, kind.emission_class, kind.vehicle_class, category(kind), powertrain(kind)]
+    return any(fnmatchcase(label.lower(), pattern.lower()) for label in labels for pattern in patterns)
 
 
 class _Enforcement:
     def __init__(
-        self, placed: Placed, salt: str, api: Any, roster: Roster, drop: Callable[[str], None], step_s: float
+        self,
+        placed: Placed,
+        salt: str,
+        api: Any,
+        roster: Roster,
+        drop: Callable[[str], None],
+        limits: SpeedLimits,
+        meter: ZoneMeter | None,
     ) -> None:
         self._policy, self._entries, self._zone = placed.policy, placed.entry_ids, set(placed.edge_ids)
         self._salt, self._api, self._roster, self._drop = salt, api, roster, drop
         self._is_on = False
         self._route_seen: dict[str, str] = {}  # for each vehicle that the policy concerns
         self._diverted: dict[str, tuple[float, float]] = {}  # its rerouting device's period, and when it is next due
-        self._speeds_m_s: dict[str, float] = {}
-        self.outcome, self.meter = Outcome(), None
-        if self._policy.threshold:
-            from cosim.traffic.zone_meter import ZoneMeter  # loads pandas
+        self._limits, self._outcome, self.meter = limits, Outcome(), meter
 
-            self.meter = ZoneMeter(self._policy.threshold, self._zone, step_s)
+    def ended(self) -> Outcome:
+        patterns = [*self._policy.banned, *(self._policy.exempt or ())]
+        self._outcome.unmatched = [p for p in patterns if not any(_fits(kind, [p]) for kind in self._roster.types)]
+        return self._outcome
 
     def act(self, time_s: float, departed: Sequence[str]) -> None:
         policy, under_way = self._policy, self._roster.number
@@ -149,7 +178,7 @@ class _Enforcement:
             self._route_seen.pop(name, None)
             if name in under_way and self._concerns(name, self._roster.type_of(name)):
                 self._route_seen[name] = ""
-                self.outcome.concerned += 1
+                self._outcome.concerned += 1
         # SUMO's rerouting can send a vehicle towards the zone at any time, so every new route is looked at.
         for name, seen in list(self._route_seen.items()):
             if name not in under_way:
@@ -161,32 +190,29 @@ class _Enforcement:
                 self._divert(name, time_s)
 
     def _switch(self, time_s: float) -> None:
-        self._is_on, lane = not self._is_on, self._api.lane
+        self._is_on = not self._is_on
         if self._is_on:
-            self.outcome.on_s.append([time_s, None])
+            self._outcome.on_s.append([time_s, None])
+            if self._policy.speed_km_h:
+                self._limits.impose(self, self._zone, self._policy.speed_km_h / 3.6)
         else:
-            self.outcome.on_s[-1][1] = time_s
+            self._outcome.on_s[-1][1] = time_s
+            self._limits.lift(self)
             for name in sorted(self._diverted.keys() & self._roster.number.keys()):
                 for edge in self._entries:
                     self._api.vehicle.setAdaptedTraveltime(name, edge)
                 if period_s := self._diverted[name][0]:
                     self._api.vehicle.setParameter(name, _PERIOD, str(period_s))
             self._diverted.clear()
-        if limit_km_h := self._policy.speed_km_h:
-            lanes = (f"{edge}_{index}" for edge in self._zone for index in range(self._api.edge.getLaneNumber(edge)))
-            self._speeds_m_s = self._speeds_m_s or {name: lane.getMaxSpeed(name) for name in lanes}
-            for name, usual_m_s in self._speeds_m_s.items():
-                lane.setMaxSpeed(name, min(usual_m_s, limit_km_h / 3.6) if self._is_on else usual_m_s)
 
     def _concerns(self, name: str, kind: VehicleType) -> bool:
-        labels = [kind.name, kind.emission_class, kind.vehicle_class, category(kind), powertrain(kind)]
-
-        def listed(patterns: Sequence[str]) -> bool:
-            return any(fnmatchcase(label.lower(), pattern.lower()) for label in labels for pattern in patterns)
-
         # A hash, not a draw: those concerned at 50 % are among those at 90 %, in whatever order they depart.
         lot = int.from_bytes(hashlib.sha256(f"{self._salt} {name}".encode()).digest()[:7]) / 2**56
-        return lot < self._policy.share and listed(self._policy.banned or "*") and not listed(self._policy.spared)
+        return (
+            lot < self._policy.share
+            and _fits(kind, self._policy.banned or "*")
+            and not _fits(kind, self._policy.spared)
+        )
 
     def _judge(self, name: str, just_departed: bool, time_s: float) -> None:
         vehicle, kind = self._api.vehicle, self._policy.kind
@@ -216,12 +242,12 @@ class _Enforcement:
         """SUMO's rerouting device knows nothing of the zone and would steer back into it, so we stand in for it."""
         vehicle, first_time = self._api.vehicle, name not in self._diverted
         equipped = vehicle.getParameter(name, "has.rerouting.device") == "true"
-        if first_time:
-            for edge in self._entries:
-                vehicle.setAdaptedTraveltime(name, edge, _AVOIDED_S)
-            if period_s := float(vehicle.getParameter(name, _PERIOD)) if equipped else 0.0:
-                vehicle.setParameter(name, _PERIOD, "0")
-        else:
+        # Every time, since another policy that has ended may have undone both.
+        for edge in self._entries:
+            vehicle.setAdaptedTraveltime(name, edge, _AVOIDED_S)
+        if period_s := float(vehicle.getParameter(name, _PERIOD)) if equipped else 0.0:
+            vehicle.setParameter(name, _PERIOD, "0")
+        elif not first_time:
             period_s = self._diverted[name][0]
         self._diverted[name] = period_s, time_s + (period_s or math.inf)
         mode = vehicle.getRoutingMode(name)
@@ -229,11 +255,11 @@ class _Enforcement:
         vehicle.rerouteTraveltime(name, False)
         vehicle.setRoutingMode(name, mode)
         if first_time and self._zone.isdisjoint(self._ahead(name)):
-            self.outcome.rerouted += 1
+            self._outcome.rerouted += 1
         elif first_time:
-            self.outcome.no_way_round += 1
+            self._outcome.no_way_round += 1
 
     def _turn_away(self, name: str) -> None:
         del self._route_seen[name]
-        self.outcome.dropped += 1
+        self._outcome.dropped += 1
         self._drop(name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,20 @@ _EVERY_S = 10.0
 
 
 class ZoneMeter:
-    def __init__(self, threshold: Threshold, edge_ids: Collection[str], step_s: float) -> None:
-        self._threshold, self._step_s = threshold, step_s
+    def __init__(
+        self,
+        threshold: Threshold,
+        edge_ids: Collection[str],
+        step_s: float,
+        edition: wear.Edition,
+        vehicles: Mapping[str, Mapping[str, Any]],
+    ) -> None:
+        self._threshold, self._step_s, self._edition = threshold, step_s, edition
         self._edge_ids = {edge.encode() for edge in edge_ids}
         self._steps_at_once = max(round(_EVERY_S / step_s), 1)
         self._waiting: list[Floats] = []
         self._window_g: deque[float] = deque(maxlen=max(round(threshold.window_s / (self._steps_at_once * step_s)), 1))
-        self._garage = Garage({})
+        self._garage = Garage(vehicles)
         self.is_over = False
 
     def add(self, reading: Reading, type_index: Ints, engine_on: Any, types: list[VehicleType]) -> None:
@@ -53,6 +60,6 @@ class ZoneMeter:
             wear.speed_correction(source, mean_m_s) * wear.SIZE_FRACTIONS[source]["PM10"] for source in wear.SOURCES
         ]
         mg_km = samples.per_type(
-            lambda t: np.dot(wear.tsp_mg_km(self._garage.vehicle(t), t.emission_class, 2016), shares)
+            lambda t: np.dot(wear.tsp_mg_km(self._garage.vehicle(t), t.emission_class, self._edition), shares)
         )
         return float(mg_km @ samples.distance_m / 1e6)

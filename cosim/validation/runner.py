@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import sys
@@ -88,11 +89,19 @@ def _skipped(case: Case, bench: Bench, chosen: bool) -> dict[str, Any] | None:
     return {"status": "not run", "note": note, "claims": []}
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """The reference data have more columns than the models take."""
+    return "did not use" not in record.getMessage()
+
+
 def _checked(case: Case, bench: Bench) -> dict[str, Any]:
+    (log := logging.getLogger("cosim")).addFilter(_is_news)
     try:
         claims = [_described(claim) for claim in case.claims(bench)]
     except (CosimError, OSError, KeyError, ValueError) as error:  # data that are there, but not as described
         return {"status": "fail", "note": f"It could not be run: {type(error).__name__}: {error}", "claims": []}
+    finally:
+        log.removeFilter(_is_news)
     verdicts = {claim["verdict"] for claim in claims}
     return {
         "status": next(s for s in ("fail", "missed", "pass", "for comparison") if s in verdicts),

@@ -19,7 +19,8 @@ def followed(background_ug_m3, weekend, people=1, **changes):
         np.full(len(minute), OUTDOORS),
     )
     days = days_of(tracks, np.tile([0.2, 0.5], (people, 1)), air, settings)
-    return live(days, np.full(1440 * len(weekend), background_ug_m3), np.array(weekend), False, settings, (0,))
+    no_trips = np.zeros((len(weekend), people), bool)
+    return live(days, np.full(1440 * len(weekend), background_ug_m3), np.array(weekend), no_trips, settings, (0,))
 
 
 def test_a_working_day_by_hand():

@@ -56,3 +56,29 @@ def test_sumos_persons_are_followed_on_foot_at_their_stops_and_in_vehicles(town,
     summary = cosim.assess_exposure(run, background_ug_m3=100, days=1, commuters=0, report=False)
     assert summary["groups"]["persons"]["people"] == 1
     assert 20 < summary["groups"]["persons"]["mean_ug_m3"] < 71
+
+
+def test_a_driver_lives_the_same_life_whoever_else_is_followed(run):
+    def doses_ug(**settings):
+        cosim.assess_exposure(run, background_ug_m3=30, days=14, commuters=0, report=False, **settings)
+        return run.people.set_index("person")["dose_ug"]
+
+    everyone, few = doses_ug(), doses_ug(drivers=10)
+    assert few.to_dict() == pytest.approx(everyone[few.index].to_dict())
+
+
+def test_no2_is_made_in_the_background_that_people_breathe(run):
+    def traffic_ug(**air):
+        cosim.disperse(run, report=False, emission_factor=20, **air)
+        summary = cosim.assess_exposure(
+            run, pollutant="NO2", **{} if air else {"background_ug_m3": 40}, days=1, report=False
+        )
+        return summary["groups"]["drivers"]["traffic_dose_ug"]
+
+    assert traffic_ug() == pytest.approx(traffic_ug(background_ug_m3={"NO2": 40}), rel=1e-4)
+
+
+def test_the_report_marks_exposure_from_earlier_maps(run):
+    cosim.assess_exposure(run, days=1, commuters=0, report=False)
+    cosim.disperse(run, emission_factor=2)
+    assert "still that of its earlier maps" in (run.path / "report.html").read_text()

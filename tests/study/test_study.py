@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import cosim
+from cosim.study.calibration import Calibration, calibrate
 from cosim.study.plan import find_study, read_study
 from tests.town import Town, cli, command, free_port, refusal, wait_for
 
@@ -137,6 +138,8 @@ def test_a_failed_run_is_listed_and_spoils_no_other(study, tmp_path):
         ("wear.edition", "wear.editon", "Did you mean 'edition'"),
         ("2019", "2020", "wear.edition = 2020"),
         ("replicates", "replicate", "'replicates'"),
+        ("factors.edition", "factors.dropped", "column of the results"),
+        ("replicates = 2", "settings.sumo_args = ['--seed=5']", "override the seed"),
     ],
 )
 def test_a_mistake_is_refused_before_anything_starts(old, new, cause, study, tmp_path):
@@ -145,8 +148,29 @@ def test_a_mistake_is_refused_before_anything_starts(old, new, cause, study, tmp
     assert not (tmp_path / "out").exists()
 
 
-def test_calibration_finds_what_made_the_series(study, tmp_path):
-    """The monitor sees three times the traffic of an east wind, each minute of two days."""
+def test_a_factor_that_changes_nothing_is_named(study, tmp_path):
+    (path := study.with_name("idle.toml")).write_text(
+        'scenario = "town.sumocfg"\ndesign = "one_at_a_time"\n[factors.mass]\nkey = "vehicles.typo.mass_kg"\n'
+        'values = [1000, 2000]\n[factors.dust]\nkey = "resuspension.enabled"\nvalues = [false, true]'
+    )
+    said = cli("study", path, "-o", tmp_path).stderr
+    assert "No vehicle had the type 'typo'" in said
+    assert ("'mass' changed no result" in said, "'dust' changed no result" in said) == (True, False)
+
+
+def test_an_offset_alone_does_not_beat_the_background():
+    random = np.random.default_rng(0)
+    background, traffic, noise = random.uniform(10, 30, 200), random.uniform(0, 1, 200), random.normal(0, 1, 200)
+    series = {"time_s": np.arange(200), "observed_ug_m3": background + 10 + noise, "share": 1.0}
+    series |= {"traffic_ug_m3": traffic, "background_ug_m3": background}
+    asked = Calibration(monitor="m.csv", receptor="kerb", fit=("traffic_factor", "offset_ug_m3"))
+    found, _ = calibrate({0: pd.DataFrame(series)}, asked)
+    assert found["background_alone"]["mse"] == pytest.approx(found["prediction"]["mse"], rel=0.05)
+
+
+@pytest.mark.parametrize("pollutant", ["NOx", "NO2"])
+def test_calibration_finds_what_made_the_series(pollutant, study, tmp_path):
+    """The monitor sees three times the traffic of an east wind, each minute of four days."""
     (study.parent / "place.csv").write_text("name,x_m,y_m\nkerb,180,100\n")
     settings = {"receptors": study.parent / "place.csv", "background_ug_m3": {"NOx": 10}}
     run = cosim.run(
@@ -159,12 +183,13 @@ def test_calibration_finds_what_made_the_series(study, tmp_path):
     )
     cosim.disperse(run, report=False, wind_from_deg=90, emission_factor=3, **settings)
     days = [run.receptors.assign(time=run.receptors["begin_s"] + 86_400 * day) for day in range(4)]
-    pd.concat(days)[["time", "NOx_ug_m3"]].to_csv(study.parent / "monitor.csv", index=False)
+    pd.concat(days)[["time", f"{pollutant}_ug_m3"]].to_csv(study.parent / "monitor.csv", index=False)
     (path := study.with_name("calibrated.toml")).write_text(
         'scenario = "town.sumocfg"\n[settings]\nend = 180\npatches.interval_s = 60\n'
         'air = { receptors = "place.csv", background_ug_m3.NOx = 10 }\n'
         '[factors.wind]\nkey = "air.wind_from_deg"\nvalues = [0, 90]\n'
-        '[calibration]\nmonitor = "monitor.csv"\nreceptor = "kerb"\npollutant = "NOx"\nfit = ["traffic_factor"]'
+        f'[calibration]\nmonitor = "monitor.csv"\nreceptor = "kerb"\npollutant = "{pollutant}"\n'
+        'fit = ["traffic_factor"]'
     )
     found = cosim.run_study(path, tmp_path / "out").summary["calibration"]
     assert (found["factors"], found["parameters"]["traffic_factor"]) == ({"wind": 90}, pytest.approx(3, rel=1e-5))

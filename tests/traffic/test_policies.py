@@ -17,8 +17,8 @@ MIDDLE = {"edges": ["A1B1", "B1C1", "B0B1", "B2B1", "C1B1", "B1A1", "B1B0", "B1B
 def run_with(town, tmp_path):
     town.scenario(TRIPS, device__rerouting__probability=1, device__rerouting__period=5)
 
-    def run(backend="libsumo", **policy):
-        settings = {"policies.p": {"zone": MIDDLE} | policy} if policy else {}
+    def run(backend="libsumo", settings=None, **policy):
+        settings = (settings or {}) | ({"policies.p": {"zone": MIDDLE} | policy} if policy else {})
         folder = tmp_path / f"run{len(list(tmp_path.iterdir()))}"
         return cosim.run(town.sumocfg, folder, settings=settings, backend=backend, report=False)
 
@@ -126,3 +126,37 @@ def test_mistakes_are_named(town, tmp_path):
     )
     assert "no edge 'B1C9'" in refusal(cli("run", toml, "-o", tmp_path / "run"))
     assert "Did you mean 'share'" in refusal(cli("run", toml, "-o", tmp_path / "run", "--set", "policies.p.shar=1"))
+
+
+def test_of_overlapping_speed_limits_the_lowest_holds_and_the_lanes_own_comes_back(town, tmp_path):
+    def check(step):
+        expected_m_s = {50: 10, 150: 5, 250: 5, 350: 13.89}.get(step.time_s)
+        if expected_m_s:
+            print("limit", step.traci.lane.getMaxSpeed("A1B1_0") == expected_m_s, flush=True)
+
+    limit = {"kind": "speed_limit", "zone": MIDDLE}
+    policies = {"a": limit | {"speed_km_h": 36, "end": 200}, "b": limit | {"speed_km_h": 18, "begin": 100, "end": 300}}
+    options = {"settings": {"policies": policies}, "policies": {"check": check}, "report": False}
+    run = cosim.run(town.scenario(TRIPS).sumocfg, tmp_path / "run", end=360, **options)
+    assert (run.path / "sumo/sumo.log").read_text().count("limit True") == 4
+
+
+def test_a_closure_that_ends_leaves_another_of_the_same_zone_whole(run_with):
+    run = run_with(settings={"policies.q": {"kind": "closure", "zone": MIDDLE, "end": 105}}, kind="closure")
+    assert dropped(run) == dropped(run_with(kind="closure"))
+
+
+def test_a_threshold_on_wear_follows_the_runs_settings(run_with):
+    def first_on_s(**settings):
+        threshold = {"pollutant": "wear_PM10", "on_g_h": 3, "window_s": 300}
+        run = run_with(settings=settings, kind="speed_limit", speed_km_h=50, threshold=threshold)
+        return run.manifest["policies"]["p"]["outcome"]["on_s"][0][0]
+
+    assert first_on_s(wear={"edition": 2019}) < first_on_s()  # that edition's brakes wear more
+
+
+def test_each_idle_pattern_and_a_fleet_that_the_policy_never_saw_get_warnings(run_with, tmp_path):
+    run = run_with(kind="low_emission_zone", banned=["diesel", "Euro-4"], exempt=["trucks"])
+    assert "No vehicle matched 'Euro-4', 'trucks'" in run.warnings[0]
+    electric = cosim.reevaluate(run, tmp_path / "electric", fleet=[{"to": "battery"}], report=False)
+    assert any("acted on the old one" in warning for warning in electric.warnings)
