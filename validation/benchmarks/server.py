@@ -53,6 +53,7 @@ def measure(run: cosim.Run, address: str) -> None:
     records = as_records(run, noisy=False)
     records = records.iloc[len(records) // 2 :].head(300_000)
     batches = [records.iloc[start : start + 1000].to_json(orient="records") for start in range(0, len(records), 1000)]
+    connection.close()  # the server may have, while the records were made; the next request opens it again
     posting_s, summing_s = timed_s(post, batches), timed_s(ask, "/api/totals?scenario=replay")
     print(
         f"batches of 1,000: {len(records) / posting_s:,.0f} records/s; with their totals "
