@@ -3,7 +3,7 @@
 import { GRADIENT, describe, drawChart, drawMap, scaleOf } from "./drawing.js";
 import { amount, clock } from "./format.js";
 
-const [VEHICLES_EVERY_MS, SUMS_EVERY_MS, PLAY_EVERY_MS] = [250, 700, 350];
+const [VEHICLES_EVERY_MS, SUMS_EVERY_MS, PLAY_EVERY_MS, LONGEST_REST_MS] = [150, 700, 350, 5000];
 const LIVE_SPAN_S = 300;
 const PIXELS_A_CELL = 4;
 const $ = (id) => document.getElementById(id);
@@ -139,9 +139,12 @@ const unreachable = () =>
   about?.kind === "simulation" ? "The run has ended, or its server is gone. `cosim serve RUN` shows its history." : "The server cannot be reached.";
 const safely = (work) => work().catch((error) => notify(error instanceof TypeError ? unreachable() : error.message));
 
-async function repeat(work, everyMs) {
+// With `restFactor`, slow work rests for that many times its duration, and so leaves the server to the vehicles.
+async function repeat(work, everyMs, restFactor = 0) {
+  const startedMs = performance.now();
   await safely(work);
-  setTimeout(repeat, everyMs, work, everyMs);
+  const restMs = Math.min(restFactor * (performance.now() - startedMs), LONGEST_REST_MS);
+  setTimeout(repeat, Math.max(everyMs, restMs), work, everyMs, restFactor);
 }
 
 async function refresh(force) {
@@ -175,6 +178,6 @@ map.on("mousemove click mouseout", (event) => {
   redraw();
 });
 new ResizeObserver(() => map.invalidateSize()).observe($("map"));
-repeat(refresh, SUMS_EVERY_MS);
+repeat(refresh, SUMS_EVERY_MS, 2);
 repeat(loadVehicles, VEHICLES_EVERY_MS);
 repeat(advance, PLAY_EVERY_MS);
