@@ -8,7 +8,8 @@ demo: $(VENV)/installed
 	$(BIN)/cosim run
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/python -m compileall -q cosim
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -34,6 +34,10 @@ FILES = {
     "R.csv": "x1_m,y1_m,x2_m,y2_m,emission_g_m_s,height_m,width_m\n0,0,0,100,0.001,0,7",
     "types.csv": "road_type,width_m,speed_m_s,vehicle_co_g_s\nlocal,7,10,0.1",
     "measured.csv": "wind_speed_m_s,plume_rise_m,emission_g_s,field_distance_m\n3,0.2,5,4",
+    # The shipped study, on the demo's first twenty minutes.
+    "inbound-restriction": (ROOT / "scenarios/studies/inbound-restriction.toml")
+    .read_text(encoding="utf-8")
+    .replace("[settings.policies", "[settings]\nend = 26400\n[settings.policies"),
     "van.toml": 'base = "diesel-van"',
     # The town has no projection.
     "zoning.geojson": '<shapes><poly id="h" type="residential" shape="10,10 90,10 90,90"/></shapes>',

@@ -14,7 +14,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="By default under runs/.")
     ] = None,
-    full: Annotated[bool, typer.Option("--full/--quick", help="--full adds Tartu and MoST: half an hour.")] = False,
+    full: Annotated[bool, typer.Option("--full/--quick", help="--full adds the long cases: half an hour.")] = False,
     case: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this case. May be repeated.")] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="By default COSIM_DATA, or ../shared.")] = None,
     work: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the simulations here, and reuse them.")] = None,

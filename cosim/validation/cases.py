@@ -65,7 +65,7 @@ CASES = (
         _CAMRY,
     ),
     Case("ode-paper", "The published ODE", "A separate solution of the paper's demo.", ode.published_demo),
-    Case("ode-demo", "The ODE on the demo", "SUMO at scale 1, after a fit at 0.7 and 1.15.", ode.demo),
+    Case("ode-demo", "The ODE on the demo", "SUMO at scale 1, after a fit at 0.7 and 1.15.", ode.demo, quick=False),
     Case(
         "ode-tartu",
         "The ODE on Tartu",

@@ -36,7 +36,7 @@ def validate(
 
     Args:
         output: A folder for the two files; by default a new one under ``runs/``.
-        full: Also the cases that simulate Tartu and MoST, which take about half an hour.
+        full: Also the cases that fit the ODE, or simulate Tartu and MoST. They take about half an hour.
         cases: Only these, by name.
         data: The reference data; by default ``COSIM_DATA``, or else ``../shared``.
         work: Keep the simulations here, and use those that are there already.
