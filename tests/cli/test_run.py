@@ -9,7 +9,7 @@ import pytest
 
 import cosim
 from cosim.traffic.binaries import sumo_home
-from tests.town import assert_matches_sumo, cli, command, refusal, sumo_steps
+from tests.town import cli, command, refusal
 
 
 def test_the_demo(tmp_path):
@@ -20,7 +20,8 @@ def test_the_demo(tmp_path):
     run = cosim.open_run(tmp_path / summary["run"])
     assert (tmp_path / summary["report"]).is_file()
     assert sorted((sumo_home() / "tools" / "game").rglob("*")) == game_files
-    assert_matches_sumo(run, sumo_steps(run.path / "scenario" / "demo.sumocfg"))
+    # Step by step, it is compared in the validation case hbefa-demo.
+    assert summary["exhaust_g"]["polynomial"] == pytest.approx(summary["sumo_g"], rel=1e-4)
     assert run.vehicles["arrival_s"].notna().all()
     assert set(run.vehicles["category"]) == {"car", "van", "truck", "two_wheeler"}
     minutes = run.timeseries.groupby("begin_s")[["distance_m", "en_route_s"]].sum()

@@ -25,7 +25,9 @@ def test_it_is_seeded_and_in_the_report(run):
 
 
 def test_the_cleanest_route_saves_dose_and_costs_time(run):
-    routes = cosim.assess_exposure(run, awareness=True, days=1, drivers=0, longest_walk_m=900)["awareness"]
+    routes = cosim.assess_exposure(run, awareness=True, days=1, drivers=0, longest_walk_m=900, report=False)[
+        "awareness"
+    ]
     assert routes["cleanest"]["dose_ug"] < 0.95 * routes["shortest"]["dose_ug"]
     assert routes["cleanest"]["walk_min"] >= routes["shortest"]["walk_min"]
 

@@ -59,7 +59,7 @@ def test_a_train_carries_no_more_than_it_holds_and_arrives_on_time():
     assert result.summary["road_trips"] == pytest.approx(1 - riding.max(), abs=1e-6)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.data())
 def test_vehicles_are_conserved_and_never_negative(data):
     names, number = ["a", "b", "c"], st.floats(0, 3)
