@@ -75,10 +75,11 @@ def to_samples(trace: TraceFile, path: Path, emission_class: str | None) -> Trac
         )
 
     classes = pd.Series(emission_class or rows.get("emission_class", ""), index=rows.index)
-    # People write a vehicle's class in its first row only.
-    classes = classes.mask(classes == "").groupby(rows["vehicle"]).ffill().groupby(rows["vehicle"]).bfill()
-    if "emission_class" in rows and (blank := rows["vehicle"][classes.isna()].nunique()):
-        warnings.append(f"{blank:,} vehicles have no class, and count as {VehicleType().emission_class}.")
+    classes = classes.mask(classes == "")
+    if "emission_class" in rows and classes.isna().any():  # people write a vehicle's class in its first row only
+        classes = classes.groupby(rows["vehicle"]).ffill().groupby(rows["vehicle"]).bfill()
+        if blank := rows["vehicle"][classes.isna()].nunique():
+            warnings.append(f"{blank:,} vehicles have no class, and count as {VehicleType().emission_class}.")
     type_index, names = pd.factorize(classes.fillna(VehicleType().emission_class))
     samples = Samples.of(
         rows["speed"].to_numpy(),

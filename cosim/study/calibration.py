@@ -65,7 +65,7 @@ def monitor_series(run: Run, settings: AirSettings, calibration: Calibration) ->
     for row, time_s in zip(monitor.rows, monitor.begin_s, strict=True):
         midnight_s = (time_s - borders_s[0]) // DAY_S * DAY_S
         shares = np.diff(np.clip(borders_s + midnight_s, time_s, time_s + monitor.step_s)) / monitor.step_s
-        if shares.sum() > 0.999:
+        if shares.sum() > 0.999 and not np.isnan(observed[row]):
             parts = [
                 (time_s, observed[row], shares[at], *modelled(at, midnight_s)) for at in np.flatnonzero(shares).tolist()
             ]

@@ -25,6 +25,7 @@ from cosim.runs.provenance import input_hashes
 from cosim.runs.settings import ScenarioFile, Settings, read_scenario, scenario_of, with_files
 from cosim.runs.simulation import configure
 from cosim.study.calibration import Calibration
+from cosim.traffic.configuration import given_as
 
 MAX_RUNS = 100_000
 _LATER_STAGES = {"fleet", "air", "exposure"}
@@ -33,12 +34,7 @@ _RESULT_COLUMN = re.compile(
     r"|electricity_Wh|(zone_|outside_)?(co2_g|nox_g|(wear_|road_dust_)?pm10_g|distance_km)|(highest|road|at)_.+_ug_m3"
     r"|.+_(dose_ug|above_threshold_min|peak_at_risk)"
 )
-_SUMO_OPTIONS = {
-    "seed": ("--seed", "--random"),
-    "scale": ("--scale",),
-    "begin": ("--begin", "-b"),
-    "end": ("--end", "-e"),
-}
+_OVERRIDDEN_BY = {"seed": ("seed", "random"), "scale": ("scale",), "begin": ("begin",), "end": ("end",)}
 
 
 class Factor(Section):
@@ -131,9 +127,8 @@ def read_study(path: Path, replicates: int | None) -> tuple[StudyFile, list[Plan
 
 
 def _refuse_overriding(sumo_args: Sequence[str], study: StudyFile, path: Path) -> None:
-    given = {argument.partition("=")[0] for argument in sumo_args}
     for key in ("seed", *(factor.key for factor in study.factors.values())):
-        if both := given.intersection(_SUMO_OPTIONS.get(key, ())):
+        if both := [flag for option in _OVERRIDDEN_BY.get(key, ()) for flag in given_as(option, sumo_args)]:
             raise InputError(
                 f"{path}: {min(both)} in sumo_args would override the {key} that the study varies. Leave it out."
             )

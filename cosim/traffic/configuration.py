@@ -87,15 +87,17 @@ def write_options(path: Path, options: Mapping[str, str]) -> None:
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
+def given_as(option: str, sumo_args: Sequence[str]) -> set[str]:
+    """The spellings under which the arguments set a SUMO option."""
+    return {argument.partition("=")[0] for argument in sumo_args} & {f"--{option}", _SHORT_FLAGS.get(option)}
+
+
 def resolve(sumocfg: Path, folder: Path, flags: Mapping[str, object], sumo_args: Sequence[str]) -> Configuration:
     """Let SUMO merge the scenario, our flags and the user's arguments, in rising priority, into ``folder``."""
-    given = {argument.partition("=")[0] for argument in sumo_args}
     if flags.get("seed") is not None:
         flags = {**flags, "random": "false"}
     arguments = [
-        f"--{name}={value}"
-        for name, value in flags.items()
-        if value is not None and not given & {f"--{name}", _SHORT_FLAGS.get(name)}
+        f"--{name}={value}" for name, value in flags.items() if value is not None and not given_as(name, sumo_args)
     ]
     folder.mkdir(parents=True, exist_ok=True)
     merged = folder.resolve() / "scenario.sumocfg"
