@@ -43,31 +43,35 @@ def change_fleet(
         if not selected.any():
             present = {label for index in np.unique(type_of_vehicle) for label in labels[index]}
             raise InputError(f"The run has no vehicles of {change.of!r}. {nearest(change.of, present)}")
-        already = selected & np.array([_is(t, change.to) for t in known])[new_type]
+        already = selected & np.array([is_already(t, change.to) for t in known])[new_type]
         candidates = order[(selected & ~already & ~settled)[order]]
         missing = round(change.share * selected.sum()) - already.sum()
         if not 0 <= missing <= len(candidates):
             lowest, highest = already.sum() / selected.sum(), (already.sum() + len(candidates)) / selected.sum()
-            raise InputError(
-                f"{change.to} cannot be {change.share:.0%} of {change.of!r}: it is {lowest:.1%} already, and the "
-                f"vehicles that no earlier change has taken can bring it to {highest:.1%}."
-            )
+            raise out_of_reach(change, lowest, highest)
         chosen = candidates[:missing]
         for index in np.unique(type_of_vehicle[chosen]):
-            known.append(_converted(types[index], change.to))
+            known.append(converted(types[index], change.to))
             new_type[chosen[type_of_vehicle[chosen] == index]] = len(known) - 1
         settled[chosen] = True
         settled |= already
     return tuple(known), new_type
 
 
-def _is(vehicle_type: VehicleType, target: str) -> bool:
+def out_of_reach(change: FleetChange, lowest: float, highest: float) -> InputError:
+    return InputError(
+        f"{change.to} cannot be {change.share:.0%} of {change.of!r}: it is {lowest:.1%} already, and the "
+        f"vehicles that no earlier change has taken can bring it to {highest:.1%}."
+    )
+
+
+def is_already(vehicle_type: VehicleType, target: str) -> bool:
     if target == BATTERY:
         return powertrain(vehicle_type) == BATTERY
     return vehicle_type.emission_class.lower() == target.lower()
 
 
-def _converted(vehicle_type: VehicleType, target: str) -> VehicleType:
+def converted(vehicle_type: VehicleType, target: str) -> VehicleType:
     # Battery classes are few and wide: a 14 t truck must not grow by becoming one "over 12 t".
     keeps_size = target == BATTERY or not sized_body(target)
     if target == BATTERY:
