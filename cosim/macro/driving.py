@@ -190,7 +190,10 @@ def rated_on(
     exhaust, wearing = EXHAUST_MODELS[model](setup), WearModel(setup)
     exhaust.start()
     wearing.start()
-    exhaust.survey(replace(samples, step_s=shares[band, point]))  # a hybrid's totals need the weights
+    # A hybrid's totals need each step as long as its weight, with the speed in the middle of the step as it was.
+    weight = shares[band, point]
+    end_m_s = samples.speed_m_s + samples.acceleration_m_s2 * (weight - driving.step_s) / 2
+    exhaust.survey(replace(samples, step_s=weight, speed_m_s=end_m_s))
     rates = {column_name(quantity): rate for quantity, rate in exhaust(samples).items()}
     rates |= {f"{source}_TSP_g": rate for source, rate in wearing(samples).items()}
-    return {name: np.bincount(band, shares[band, point] * np.asarray(rate), 2).astype(float) for name, rate in rates.items()}
+    return {name: np.bincount(band, weight * np.asarray(rate), 2).astype(float) for name, rate in rates.items()}

@@ -1,4 +1,5 @@
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -30,8 +31,14 @@ COUNTS = [50_000, 30_000, 20_000, 10_000]
 
 
 def fitted_classes(run):
+    """Each class is scaled to its own total, since no zone's factor follows here."""
     seen = observe([run], network_of(run), {})
     curves = {name: emission_curves(seen.runs, name) for name in seen.runs[0].amounts}
+    series = seen.runs[0].series
+    for name, curve in curves.items():
+        modelled = (curve.per_s * series.en_route_s + curve.per_m * series.distance_m).sum(axis=(0, 1))
+        scale = seen.runs[0].amounts[name].sum(axis=(0, 1)) / np.maximum(modelled, 1e-30)
+        curves[name] = replace(curve, per_s=curve.per_s * scale, per_m=curve.per_m * scale)
     return {
         key: VehicleClass.model_construct(
             category=key[0],
