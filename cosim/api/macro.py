@@ -24,7 +24,7 @@ from cosim.runs.reevaluation import reevaluate
 from cosim.runs.scenario import load_scenario
 from cosim.runs.simulation import configure
 from cosim.simulator.installations import on_its_sumo
-from cosim.simulator.network import read_network
+from cosim.simulator.network import cached_network
 from cosim.store.run import Run, as_run
 
 
@@ -161,7 +161,7 @@ def predict_macro(
     with tempfile.TemporaryDirectory() as scratch:
         loaded = load_scenario(scenario, {"begin": begin, "end": end}, sumo_args, {})
         configuration = configure(loaded, Path(scratch))
-        network = read_network(configuration.files("net-file"))
+        network = cached_network(configuration.files("net-file"))
         result = predict(fitted, configuration, network, [close] if isinstance(close, str) else close)
     result.summary["warnings"] += ["The ODE does not see the scenario's policies."] * bool(loaded.policies)
     if figure is not None:

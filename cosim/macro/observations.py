@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,9 @@ def observe(runs: Sequence[Run], network: Network, gateways: Mapping[str, Sequen
         )
         for run in runs
     ]
-    pooled = Trips(*(np.concatenate([getattr(some, field.name) for some in trips]) for field in fields(Trips)))
+    columns = [field.name for field in fields(Trips) if field.name != "known"]
+    joined: dict[str, Any] = {name: np.concatenate([getattr(some, name) for some in trips]) for name in columns}
+    pooled = Trips(**joined)
     on_gateway = np.array([network.edges["edge_id"].isin(edges) for edges in gateways.values()], dtype=bool)
     crossed = np.concatenate([_gateway_crossed(run, on_gateway) for run in runs])
     keys, taken = np.unique(np.column_stack([pooled.origin, pooled.destination, crossed]), axis=0, return_inverse=True)

@@ -6,7 +6,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from cosim.macro.fit import fit_to_itself, store_beside
 from cosim.macro.model_file import FORMS, FittedModel, model_zones
 from cosim.macro.observations import minute_borders_s, rows_of, trips_between
 from cosim.macro.ode.equations import Series, solve
-from cosim.macro.ode.routes import Trips
+from cosim.macro.ode.routes import NO_GATEWAY, KnownRoutes, Trips
 from cosim.macro.tables import series_table, vehicles_en_route, vehicles_rmse_over_peak
 from cosim.samples import POLLUTANTS, VehicleType
 from cosim.simulator.configuration import Configuration, seconds
@@ -117,25 +117,27 @@ def _totals(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _trips(model: FittedModel, asked: ScenarioDemand, network: Network, warnings: list[str]) -> Trips:
-    """Each trip once for every class that it may turn out to have."""
-    shares, stand_ins = [], Counter[str]()
-    for mix, vehicles in asked.trips.groupby("mix")["vehicles"].sum().items():
-        members = asked.mixes[str(mix)]
-        for vehicle_type, share in members:
-            share = share if len(members) > 1 else 1.0
-            row, exact = _class_of(model, vehicle_type)
-            shares.append((mix, row, share))
-            if not exact:
-                stand_ins[f"{vehicle_type.emission_class} as {model.classes[row].emission_class}"] += vehicles * share
+    table, stand_ins = asked.trips, Counter[str]()
+    vehicles, type_index = table["vehicles"].to_numpy(), table["type_index"].to_numpy()
+    classes = [_class_of(model, vehicle_type) for vehicle_type in asked.types]
+    for index, (vehicle_type, (row, exact)) in enumerate(zip(asked.types, classes, strict=True)):
+        if not exact and (count := vehicles[type_index == index].sum()):
+            stand_ins[f"{vehicle_type.emission_class} as {model.classes[row].emission_class}"] += count
     warnings += [
         f"The fit saw no such vehicles, so about {count:,.0f} are taken for another class: {pair}."
         for pair, count in stand_ins.items()
     ]
-    by_class = pd.DataFrame(shares, columns=["mix", "kind", "share"]).groupby(["mix", "kind"], as_index=False).sum()
-    table = asked.trips.merge(by_class, on="mix")
     zone_of_edge = rows_of(pd.Index(model.zone_names), pd.Series(model_zones(network, model)))
-    vehicles = (table["vehicles"] * table["share"]).to_numpy()
-    return trips_between(table, network, zone_of_edge, table["kind"].to_numpy(), vehicles)
+    trips = trips_between(table, network, zone_of_edge, np.array([row for row, _ in classes])[type_index], vehicles)
+    gateway_of_edge = np.full(len(network.edges), NO_GATEWAY)
+    for number, gateway in reversed(list(enumerate(model.gateways))):
+        gateway_of_edge[network.edges["edge_id"].isin(gateway.edges)] = number
+    on_route = gateway_of_edge[asked.route_edges]
+    places = np.flatnonzero(on_route != NO_GATEWAY)
+    crossing, first = np.unique(np.searchsorted(asked.route_starts, places, "right") - 1, return_index=True)
+    crossed = np.full(len(table), NO_GATEWAY)
+    crossed[crossing] = on_route[places[first]]
+    return replace(trips, known=KnownRoutes(table["keeps_route"].to_numpy(), table["length_m"].to_numpy(), crossed))
 
 
 def _class_of(model: FittedModel, vehicle_type: VehicleType) -> tuple[int, bool]:

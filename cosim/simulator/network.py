@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cosim.errors import InputError
+from cosim.files.cache import cached_arrays
 from cosim.files.xml_stream import start_tags
 from cosim.patches.frame import Frame
 from cosim.samples import Floats, Ints
@@ -103,6 +106,29 @@ def read_network(paths: Iterable[Path]) -> Network:
     projection = location.get("projParameter", "!")
     frame = Frame(projection if len(projection) > 1 else None, (offset_x_m, offset_y_m))
     return Network(pd.DataFrame(rows, columns=_COLUMNS), frame)
+
+
+def cached_network(paths: Iterable[Path]) -> Network:
+    """What `read_network` gives, and quickly from the second time on."""
+    files, lines = list(paths), ("x_m", "y_m", "z_m")
+
+    def as_arrays() -> dict[str, NDArray[Any]]:
+        network = read_network(files)
+        edges, frame = network.edges, network.frame
+        rest = {"edges": {name: edges[name].to_list() for name in edges if name not in lines}, "frame": astuple(frame)}
+        return {
+            "rest": np.frombuffer(json.dumps(rest).encode(), np.uint8),
+            "starts": np.cumsum([0, *map(len, edges["x_m"])]),
+            **{axis: np.concatenate(edges[axis].to_list()) for axis in lines},
+        }
+
+    stored = cached_arrays("network", [Path(__file__), Path(__file__).with_name("lanes.py"), *files], as_arrays)
+    rest, spans = json.loads(stored["rest"].tobytes()), list(pairwise(stored["starts"].tolist()))
+    for axis in lines:
+        values = stored[axis].tolist()
+        rest["edges"][axis] = [values[start:end] for start, end in spans]
+    projection, offset_m = rest["frame"]
+    return Network(pd.DataFrame(rest["edges"], columns=_COLUMNS), Frame(projection, tuple(offset_m)))
 
 
 def _edges(path: Path, location: dict[str, str]) -> Iterator[tuple[dict[str, str], list[dict[str, str]]]]:

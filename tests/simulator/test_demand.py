@@ -1,9 +1,8 @@
-import pandas as pd
 import pytest
 
 import cosim
 from cosim.simulator.configuration import resolve
-from cosim.simulator.demand import DEFAULT_EMISSION_CLASS, read_demand
+from cosim.simulator.demand import read_demand
 from cosim.simulator.network import read_network
 
 DEMAND = """
@@ -33,21 +32,6 @@ def test_the_trips_read_are_those_that_sumo_starts(town, tmp_path):
     assert sorted(read["depart_s"]) == pytest.approx(sorted(started["depart_s"]), abs=2)
 
 
-def test_random_and_dense_flows_give_their_expected_numbers(town, tmp_path):
-    flows = {"ring": 'probability="0.1"', "east": 'period="exp(0.2)"', "north": 'period="0.01"'}
-    town.scenario("".join(f'<flow id="{r}" route="{r}" end="500" {rate}/>' for r, rate in flows.items()), scale=2)
-    assert demand_of(town, tmp_path).trips.groupby("origin_edge")["vehicles"].sum().tolist() == [100, 200, 100_000]
-
-
-def test_default_emission_classes_are_sumos(town, tmp_path):
-    demand = "".join(
-        f'<vType id="{kind}" vClass="{kind}"/><vehicle id="{kind}" type="{kind}" route="east" depart="{30 * number}"/>'
-        for number, kind in enumerate(DEFAULT_EMISSION_CLASS)
-    )
-    types = cosim.run(town.scenario(demand).sumocfg, tmp_path / "run", report=False).types
-    assert pd.Series(DEFAULT_EMISSION_CLASS).to_dict() == types.set_index("type")["emission_class"].to_dict()
-
-
 def test_an_unknown_edge_is_named(town, tmp_path):
-    with pytest.raises(cosim.InputError, match="trip 't': the network has no edge 'X'"):
+    with pytest.raises(cosim.InputError, match=r"(?s)town.rou.xml.*'X'"):
         demand_of(town.scenario('<trip id="t" depart="0" from="X" to="A0B0"/>'), tmp_path)

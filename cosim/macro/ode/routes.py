@@ -1,4 +1,4 @@
-"""Which corridor a trip takes and how long it is, known only from its two ends.
+"""Which corridor a trip takes and how long it is, known only from its two ends unless it keeps a route.
 
 A trip's reach is the straight distance between them, by way of its corridor's gateway if that has one.
 """
@@ -18,6 +18,15 @@ _SHORTEST_M = 50.0
 
 
 @dataclass(frozen=True)
+class KnownRoutes:
+    """Of each trip, as the scenario has it or on empty roads."""
+
+    kept: Bools  # whatever the traffic
+    length_m: Floats
+    gateway: Ints  # the first
+
+
+@dataclass(frozen=True)
 class Trips:
     depart_s: Floats
     origin: Ints  # zone
@@ -26,6 +35,7 @@ class Trips:
     destination_m: Floats
     vehicle_class: Ints
     vehicles: Floats
+    known: KnownRoutes | None = None
 
 
 @dataclass(frozen=True)
@@ -69,12 +79,20 @@ class Routes:
     def demand(self, trips: Trips, usable: Bools | None = None) -> Demand:
         """Trips between zones that have no corridor are left out."""
         trip, corridor = self.corridors.options(trips, usable)
+        if known := trips.known:
+            # A trip whose own gateway is closed, or has no corridor, chooses as the others do.
+            own = known.kept[trip] & (self.corridors.gateway[corridor] == known.gateway[trip])
+            possible = own | ~np.isin(trip, trip[own])
+            trip, corridor, own = trip[possible], corridor[possible], own[possible]
         reach_m = self.corridors.reach_m(trips, trip, corridor)
         share = _shares(self.preference[corridor] - self.reach_aversion_per_km * reach_m / 1000, trip)
         kind = trips.vehicle_class[trip]
         length_m = np.maximum(self.length_m[corridor] + self.detour * (reach_m - self.reach_m[corridor]), _SHORTEST_M)
         vehicles = np.maximum(trips.vehicles[trip] * share, 1e-12)
-        return Demand(trips.depart_s[trip], corridor, kind, vehicles, length_m * self.class_length_factor[kind])
+        length_m *= self.class_length_factor[kind]
+        if known:
+            length_m = np.where(own, np.maximum(known.length_m[trip], _SHORTEST_M), length_m)
+        return Demand(trips.depart_s[trip], corridor, kind, vehicles, length_m)
 
 
 def _shares(utility: Floats, trip: Ints) -> Floats:

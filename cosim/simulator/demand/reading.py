@@ -1,0 +1,144 @@
+"""A scenario's demand: from the cache, or else from SUMO."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import sys
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cosim.errors import InputError, SumoError
+from cosim.files.cache import cached_arrays
+from cosim.samples import Ints, VehicleType
+from cosim.simulator import bindings
+from cosim.simulator.binaries import binary, captured, error_lines, sumo_version
+from cosim.simulator.configuration import Configuration, seconds, write_options
+from cosim.simulator.demand.inputs import MAX_VEHICLES, Copier
+from cosim.simulator.network import Network
+from cosim.simulator.references import referenced_files
+
+_DEMAND_FILES = {"additional-files": "additional", "route-files": "routes"}
+_OTHER_FILES = ("net-file", "weight-files", "load-state", "astar.all-distances", "astar.landmark-distances")
+_BEARS_ON_DEMAND = re.compile(
+    r"begin|end|seed|step-length|route-steps|ignore-route-errors|no-internal-links|junction-taz|weight-attribute"
+    r"|routing-algorithm|(weights|persontrip|mapmatch|default|railway|load-state)\..*|phemlight-(year|temperature)"
+    r"|device\.(rerouting|taxi|battery)\.(?!.*(output|threads)).*"
+)
+_EMPTY_ROADS = {
+    "device.rerouting.period": "0",
+    "device.rerouting.adaptation-interval": "0",
+    "pedestrian.model": "nonInteracting",
+    "no-step-log": "true",
+    "aggregate-warnings": "5",
+}
+_DRIVING = ["max_speed_m_s", "speed_factor", "space_m", "headway_s", "acceleration_m_s2"]
+
+
+@dataclass(frozen=True)
+class ScenarioDemand:
+    """``trips`` has a row for each vehicle, by departure.
+
+    Its columns are depart_s, origin_edge, destination_edge, type_index, vehicles (a weight, from --scale), stop_s (at
+    stops on the road), length_m, and keeps_route (false where SUMO chooses the route by the traffic).
+    """
+
+    trips: pd.DataFrame
+    route_edges: Ints  # rows of the network's edges, all routes end to end; as on empty roads, where SUMO chooses
+    route_starts: Ints  # one more than there are trips
+    types: tuple[VehicleType, ...]
+    driving: pd.DataFrame  # for each type: max_speed_m_s, speed_factor, space_m, headway_s, acceleration_m_s2
+    warnings: list[str]
+
+
+def read_demand(configuration: Configuration, network: Network, begin_s: float, end_s: float) -> ScenarioDemand:
+    """Random flows and distributions give the draw that SUMO makes with the scenario's seed, at a scale of 1."""
+    options = {name: value for name, value in configuration.options.items() if _BEARS_ON_DEMAND.fullmatch(name)}
+    if (own_end_s := seconds(options.get("end", "-1"))) >= 0:
+        end_s = min(end_s, own_end_s)
+    key: list[str | Path] = [*sorted(Path(__file__).parent.glob("*.py")), sumo_version()]
+    key += [Path(__file__).parents[1] / "type_description.py", json.dumps([options, float(end_s)], sort_keys=True)]
+    for option in (*_DEMAND_FILES, *_OTHER_FILES):
+        files = configuration.files(option)
+        key += [option, *files, "included", *(referenced_files(files) if option in _DEMAND_FILES else ())]
+    stored = cached_arrays("demand", key, lambda: _expand(configuration, options, end_s))
+
+    rest, scale = json.loads(stored["rest"].tobytes()), float(configuration.options.get("scale", 1))
+    first = np.searchsorted(stored["depart_s"], begin_s if scale > 0 else math.inf)
+    starts = stored["route_starts"][first:]
+    rows = pd.Index(network.edges["edge_id"]).get_indexer(pd.Index(rest["edges"], dtype=str))
+    edges, starts = rows[stored["route_edges"][starts[0] :]], starts - starts[0]
+    edge_ids = network.edges["edge_id"].to_numpy()
+    trips = pd.DataFrame(
+        {
+            "depart_s": stored["depart_s"][first:],
+            "origin_edge": edge_ids[edges[starts[:-1]]],
+            "destination_edge": edge_ids[edges[starts[1:] - 1]],
+            "type_index": stored["type_index"][first:].astype(np.intp),
+            "vehicles": np.full(len(starts) - 1, scale),
+            "stop_s": stored["stop_s"][first:],
+            "length_m": stored["length_m"][first:],
+            "keeps_route": stored["keeps_route"][first:].astype(bool),
+        }
+    )
+    types = tuple(_vehicle_type(found["type"]) for found in rest["types"])
+    driving = pd.DataFrame([found["driving"] for found in rest["types"]], columns=_DRIVING, dtype=float)
+    return ScenarioDemand(trips, edges, starts, types, driving, rest["warnings"])
+
+
+def _vehicle_type(fields: dict[str, Any]) -> VehicleType:
+    return replace(VehicleType(**fields), energy_parameters=tuple(map(tuple, fields["energy_parameters"])))
+
+
+def _expand(configuration: Configuration, options: dict[str, str], end_s: float) -> dict[str, NDArray[Any]]:
+    copier = Copier(seconds(options.get("begin", "0")), end_s)
+    options = options | _EMPTY_ROADS
+    for option in (*_OTHER_FILES, "phemlight-path"):
+        if files := configuration.files(option):
+            options[option] = ",".join(str(path.resolve()) for path in files) + "/" * (option == "phemlight-path")
+    with tempfile.TemporaryDirectory() as scratch:
+        sources: dict[str, Path] = {}
+        for option, root in _DEMAND_FILES.items():
+            copies = {f"{root}-{number}.xml": path for number, path in enumerate(configuration.files(option))}
+            for name, path in copies.items():
+                copier.copy(path.resolve(), Path(scratch, name), root)
+            options |= {option: ",".join(copies)} if copies else {}
+            sources |= copies
+        write_options(Path(scratch, "demand.sumocfg"), options)
+        backend = bindings.available("libsumo")
+        task = {
+            "backend": backend,
+            "folders": bindings.folders(backend),
+            "command": [binary("sumo"), "-c", str(Path(scratch, "demand.sumocfg"))],
+            "end_s": end_s,
+            "most": MAX_VEHICLES,
+            "has_persons": copier.has_persons,
+        }
+        # libsumo holds one simulation for each process, and the caller may have its own.
+        done = captured([sys.executable, "-m", f"{__package__}.departures", json.dumps(task)], cwd=scratch)
+        named = ", ".join(str(path.resolve()) for path in sources.values())
+        if done.returncode:
+            if not (said := error_lines(done.stderr)):
+                raise SumoError(f"SUMO could not load the demand of {named}:\n{done.stderr.strip()[-1000:]}")
+            said = re.sub(r"\n (In file|At line).*", "", said)  # of the copy
+            raise InputError(f"SUMO refuses the demand of {copier.file_named_by(said) or named}:\n{said}")
+        with np.load(Path(scratch, "departures.npz")) as saved:
+            arrays = dict(saved)
+    if len(arrays["depart_s"]) > MAX_VEHICLES:
+        raise InputError(f"{named}: the demand passes the limit of {MAX_VEHICLES:,} vehicles. Give a shorter time.")
+    rest = json.loads(arrays["rest"].tobytes())
+    for found in rest["types"]:
+        found["type"]["class_given"] = configuration.as_written(_vehicle_type(found["type"])).class_given
+    warnings = [f"The ODE does not see the scenario's {count:,} {what}." for what, count in copier.unseen.items()]
+    if configuration.files("load-state"):
+        warnings.append("The ODE starts from an empty network, without the vehicles of the loaded state.")
+    if "should be sorted" in done.stderr:
+        warnings.append("SUMO leaves out vehicles that are not in the order of departure, and so does the ODE.")
+    return arrays | {"rest": np.frombuffer(json.dumps(rest | {"warnings": warnings}).encode(), np.uint8)}
