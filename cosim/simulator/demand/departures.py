@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import sys
 from array import array
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -16,36 +16,49 @@ from typing import Any
 
 import numpy as np
 
+from cosim.files.xml_stream import start_tags
 from cosim.simulator import bindings
 from cosim.simulator.type_description import TypeReader
 
 _STOP_IS_PARKING = 1
 _DEPARTED, _PENDING, _EXPECTED = 0x74, 0x94, 0x7D  # TraCI's variables of a simulation
-_LONGEST_WAIT_S = 15 * 86_400.0  # in a scenario without an end
+_RIDING = 3  # the stage of a person who rides, or waits to
+_LOOK_EVERY_S = 600
 _COLUMNS = ("depart_s", "type_index", "stop_s", "length_m", "keeps_route")
 
 
+@dataclass(frozen=True)
+class Task:
+    backend: str
+    folders: list[str]
+    sumo: str
+    end_s: float
+    last_start_s: float  # as the files have it
+    most_vehicles: int
+    has_persons: bool
+    ridden: list[str]
+
+
 class Departures:
-    def __init__(self, api: Any, has_persons: bool) -> None:
-        self._api, self._has_persons = api, has_persons
+    def __init__(self, api: Any, task: Task) -> None:
+        self._api, self._task, self._ridden = api, task, set(task.ridden)
         self._reader = TypeReader(api)
         self._edge_m, self._crossings_m = cache(self._read_edge_m), cache(self._read_crossings_m)
         self._edges: dict[str, int] = {}
         self._route_edges, self._route_starts = array("i"), array("q", [0])
-        self._rows: list[tuple[float, int, float, float, bool]] = []
+        self._rows: list[list[float]] = []
         self._type_index: dict[str, int] = {}
         self._types: list[dict[str, Any]] = []
-        self._waiting: set[str] = set()  # noted, but left to depart
-        self._without_route = 0
+        self._left_to_drive: dict[str, int] = {}  # and their rows
 
-    def collect(self, end_s: float, most: int) -> None:
+    def collect(self) -> None:
         simulation, vehicles = self._api.simulation, self._api.vehicle
         for name in vehicles.getIDList():  # of a loaded state
             vehicles.remove(name)
         now_s, step_s = simulation.getTime(), simulation.getDeltaT()
-        end_s = min(end_s, now_s + _LONGEST_WAIT_S)
+        look_s = self._task.last_start_s + _LOOK_EVERY_S
         simulation.subscribe([_DEPARTED, _PENDING, _EXPECTED])
-        while now_s < end_s and len(self._rows) <= most:
+        while now_s < self._task.end_s and len(self._rows) <= self._task.most_vehicles:
             self._api.simulationStep()
             news = simulation.getSubscriptionResults()
             for name in news[_DEPARTED]:
@@ -54,11 +67,23 @@ class Departures:
                 self._take(name, now_s, departed=False)
             if not news[_EXPECTED]:
                 break
+            if now_s > look_s:
+                if self._only_waiting_is_left():
+                    break
+                look_s += _LOOK_EVERY_S
             now_s = round(now_s + step_s, 3)
+
+    def _only_waiting_is_left(self) -> bool:
+        """For a person, a ride or a customer who never comes. Left to itself, SUMO would end here too."""
+        persons, vehicles = self._api.person, self._api.vehicle
+        return all(persons.getStage(name).type == _RIDING for name in persons.getIDList()) and all(
+            self._is_taxi(name) and not vehicles.getPersonIDList(name) and not vehicles.getSpeed(name)
+            for name in vehicles.getIDList()
+        )
 
     def _take(self, name: str, now_s: float, departed: bool) -> None:
         vehicles = self._api.vehicle
-        if name in self._waiting:
+        if name in self._left_to_drive:
             return
         chooses = vehicles.getParameter(name, "has.rerouting.device") == "true"
         is_valid = vehicles.isRouteValid(name)
@@ -68,12 +93,18 @@ class Departures:
             is_valid = vehicles.isRouteValid(name)
         if is_valid or departed:
             self._note(name, now_s, departed, chooses)
-        else:
-            self._without_route += 1
-        if self._has_persons and (vehicles.getLine(name) or vehicles.getPersonIDList(name)):
-            self._waiting.add(name)
-        else:
-            vehicles.remove(name)
+            if self._task.has_persons and self._is_needed(name):
+                self._left_to_drive[name] = len(self._rows) - 1
+                return
+        vehicles.remove(name)
+
+    def _is_needed(self, name: str) -> bool:
+        vehicles = self._api.vehicle
+        is_named = name in self._ridden or name.rpartition(".")[0] in self._ridden
+        return bool(is_named or vehicles.getLine(name) or vehicles.getPersonIDList(name) or self._is_taxi(name))
+
+    def _is_taxi(self, name: str) -> bool:
+        return bool(self._api.vehicle.getParameter(name, "has.taxi.device") == "true")
 
     def _note(self, name: str, now_s: float, departed: bool, chooses: bool) -> None:
         vehicles = self._api.vehicle
@@ -95,7 +126,7 @@ class Departures:
         stops = vehicles.getStops(name)
         stop_s = sum(max(stop.duration, 0) for stop in stops if not stop.stopFlags & _STOP_IS_PARKING)
         keeps_route = not chooses or bool(stops or vehicles.getVia(name)) or len(set(route)) < len(route)
-        self._rows.append((now_s, self._type(type_id), stop_s, max(length_m, 0), keeps_route))
+        self._rows.append([now_s, self._type(type_id), stop_s, max(length_m, 0), keeps_route])
         self._route_edges.extend(self._edges.setdefault(edge, len(self._edges)) for edge in route)
         self._route_starts.append(len(self._route_edges))
 
@@ -129,8 +160,16 @@ class Departures:
                 found.setdefault(link[0].rpartition("_")[0], length_m)
         return found
 
+    def correct_lengths(self, tripinfo: Path) -> None:
+        """Where a person's car stops, and where a taxi goes, shows only once they have driven."""
+        length = _COLUMNS.index("length_m")
+        for tag, found in start_tags(tripinfo):
+            if tag == "tripinfo" and found["id"] in self._left_to_drive:
+                row, driven_m = self._rows[self._left_to_drive[found["id"]]], float(found["routeLength"])
+                row[length] = max(row[length], driven_m) if found["arrival"].startswith("-") else driven_m
+
     def save(self, path: Path) -> None:
-        rest = {"edges": list(self._edges), "types": self._types, "without_route": self._without_route}
+        rest = {"edges": list(self._edges), "types": self._types}
         arrays: dict[str, Any] = dict(zip(_COLUMNS, np.array(self._rows).reshape(-1, len(_COLUMNS)).T, strict=True))
         arrays |= {"route_edges": np.array(self._route_edges), "route_starts": np.array(self._route_starts)}
         np.savez(path, rest=np.frombuffer(json.dumps(rest).encode(), np.uint8), **arrays)
@@ -148,17 +187,20 @@ def _position_m(written: str, edge_m: float, default_m: float) -> float:
     return min(position_m, edge_m) if position_m >= 0 else max(edge_m + position_m, 0)
 
 
-def _main(task: dict[str, Any]) -> None:
-    api = bindings.load(task["backend"], task["folders"])
+def _main(task: Task) -> None:
+    api = bindings.load(task.backend, task.folders)
+    outputs = ["--tripinfo-output", "trips.xml", "--tripinfo-output.write-unfinished"] * task.has_persons
     try:
-        api.start(task["command"])
-        departures = Departures(api, task["has_persons"])
-        departures.collect(task["end_s"], task["most"])
+        api.start([task.sumo, "-c", "demand.sumocfg", *outputs])
+        departures = Departures(api, task)
+        departures.collect()
     except (api.TraCIException, api.FatalTraCIError) as error:
         sys.exit(f"Error: {error}")
-    departures.save(Path("departures.npz"))
     api.close()
+    if outputs:
+        departures.correct_lengths(Path("trips.xml"))
+    departures.save(Path("departures.npz"))
 
 
 if __name__ == "__main__":
-    _main(json.loads(sys.argv[1]))
+    _main(Task(**json.loads(Path("task.json").read_bytes())))

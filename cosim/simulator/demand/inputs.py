@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import re
 from collections import Counter
 from pathlib import Path
@@ -13,17 +14,19 @@ from cosim.errors import InputError
 from cosim.files.xml_stream import start_tags
 from cosim.simulator.configuration import seconds
 
-MAX_VEHICLES = 1_000_000
+MAX_VEHICLES, MAX_DAYS = 1_000_000, 14
+DAY_S = 86_400.0
 _TRAVELLERS = ("vehicle", "trip", "flow", "person", "personFlow", "container", "containerFlow")
 _PLACES = ("taz", "busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
 _KEPT = {*_TRAVELLERS, *_PLACES, "vType", "vTypeDistribution", "route", "routeDistribution", "interval", "rerouter"}
-_UNSEEN = ("calibrator", "variableSpeedSign", "vaporizer", "destProbReroute", "routeProbReroute", "closingLaneReroute")
+_REROUTES = ("destProbReroute", "routeProbReroute", "closingLaneReroute", "parkingAreaReroute")
+_UNSEEN = ("calibrator", "variableSpeedSign", "vaporizer", *_REROUTES)
 _UNTOLD = ("departPos", "arrivalPos", "departEdge", "arrivalEdge")  # TraCI has no getter, so they become <param>s
-_TRIGGERS = ("triggered", "containerTriggered", "split")
-_DAY_S = 86_400.0
 
 
 class Copier:
+    """Notes on the way what SUMO cannot be asked, and refuses a demand past the limits."""
+
     def __init__(self, begin_s: float, end_s: float) -> None:
         self._begin_s, self._end_s = begin_s, end_s
         self._vehicles = 0.0
@@ -32,6 +35,8 @@ class Copier:
         self._file_of: dict[str, Path] = {}
         self.unseen: Counter[str] = Counter()
         self.has_persons = False
+        self.ridden: set[str] = set()  # the vehicles, flows and lines that a person or container names
+        self.last_start_s = begin_s
 
     def copy(self, source: Path, target: Path, root: str) -> None:
         with target.open("w", encoding="utf-8") as out:
@@ -61,11 +66,11 @@ class Copier:
                     self._interval = {}
                 continue
             at_top = top and not any(written)
-            if tag in _UNSEEN or (tag == "closingReroute" and not {"allow", "disallow"} & set(found)):
+            if tag in _UNSEEN:
                 self.unseen[f"<{tag}> elements, unless the fitted runs had them too"] += 1
             if skipped:
                 skipped += 1
-            elif not written and tag not in _KEPT:  # the root
+            elif not written and (tag not in _KEPT or (tag == "rerouter" and not top)):  # the root
                 written.append(False)
             elif tag == "include":
                 self._copy(source.parent / found.get("href", ""), out, including, at_top)
@@ -81,27 +86,47 @@ class Copier:
                     self._copy(source.parent / named, out, including, top=False)
 
     def _note(self, source: Path, tag: str, found: dict[str, str]) -> None:
-        self.has_persons |= tag.startswith(("person", "container")) and tag in _TRAVELLERS
         if "id" in found:
             self._file_of[found["id"]] = source
+        self.has_persons |= tag.startswith(("person", "container")) and tag in _TRAVELLERS
+        self.ridden.update(found.get("lines", "").split() if tag in ("ride", "transport") else ())
+        if found.get("depart") == "split":
+            self.unseen["trains that split from another"] += 1
         with contextlib.suppress(ValueError, ZeroDivisionError):  # SUMO says what is wrong
             if tag == "interval":
                 self._interval = found
+            elif tag == "closingReroute" and not self._closes_for_good(found):
+                self.unseen[f"<{tag}> elements that last only a while, or have no allow or disallow"] += 1
             elif tag == "vType":
                 self._largest_scale = max(self._largest_scale, float(found.get("scale", 1)))
             elif tag in _TRAVELLERS:
-                self._vehicles += self._at_most(self._interval | found) if tag.lower().endswith("flow") else 1
+                is_flow = tag.lower().endswith("flow")
+                count, last_s = self._bounds(self._interval | found) if is_flow else (1, self._time_s(found, "depart"))
+                self._vehicles += count
+                self.last_start_s = max(self.last_start_s, min(last_s, self._end_s))
         if self._vehicles * self._largest_scale > MAX_VEHICLES:
-            raise InputError(
-                f"{source}: with {tag} {found.get('id', '')!r} the demand passes the limit of {MAX_VEHICLES:,} "
-                "vehicles and persons. Give a shorter time, or a part of the demand and --scale."
-            )
+            limit, cure = f"{MAX_VEHICLES:,} vehicles and persons", "a shorter time, or a part of it and --scale"
+        elif self.last_start_s - self._begin_s > MAX_DAYS * DAY_S:
+            limit, cure = f"{MAX_DAYS} days", "--begin and --end"
+        else:
+            return
+        raise InputError(
+            f"{source}: with {tag} {found.get('id', '')!r} the demand passes the limit of {limit}. Give {cure}."
+        )
 
-    def _at_most(self, flow: dict[str, str]) -> float:
-        """Only so that too large a flow is refused before SUMO fills the memory with it."""
-        start = flow.get("begin", "begin")
-        begin_s = self._begin_s if start in ("begin", "now", *_TRIGGERS) else seconds(start)
-        open_end_s = self._end_s if self._end_s < float("inf") else begin_s + _DAY_S
+    def _time_s(self, found: dict[str, str], key: str) -> float:
+        written = found.get(key, "begin")
+        return self._begin_s if written.isalpha() else seconds(written)
+
+    def _closes_for_good(self, closing: dict[str, str]) -> bool:
+        begin_s, end_s = self._time_s(self._interval, "begin"), seconds(self._interval.get("end", "inf"))
+        lasts = begin_s <= self._begin_s and end_s >= min(self._end_s, self._begin_s + DAY_S)
+        return lasts and bool({"allow", "disallow"} & set(closing))
+
+    def _bounds(self, flow: dict[str, str]) -> tuple[float, float]:
+        """Roughly its vehicles and its end, only so that too large a flow is refused before SUMO tries it."""
+        begin_s = self._time_s(flow, "begin")
+        open_end_s = self._end_s if self._end_s < math.inf else begin_s + DAY_S
         end_s = seconds(flow["end"]) if "end" in flow else open_end_s
         inside_s = max(min(end_s, self._end_s) - max(begin_s, self._begin_s), 0)
         if period := flow.get("period"):
@@ -110,13 +135,13 @@ class Copier:
             hourly = sum(float(value) for key, value in flow.items() if key.lower().endswith("perhour"))
             per_s = float(flow.get("probability", hourly / 3600))
         if "number" not in flow:
-            return per_s * inside_s
-        number = float(flow["number"])
+            return per_s * inside_s, end_s
+        number, duration_s = float(flow["number"]), end_s - begin_s
         if per_s:
-            return min(number, per_s * max(self._end_s - begin_s, 0))
-        duration_s = end_s - begin_s
+            by_chance = 5 * math.sqrt(number) * ("probability" in flow or "exp(" in flow.get("period", ""))
+            return min(number, per_s * max(self._end_s - begin_s, 0)), begin_s + (number + by_chance) / per_s
         # SUMO counts in milliseconds, and starts a denser flow all at once.
-        return number * inside_s / duration_s if duration_s * 1000 > number else number
+        return number * inside_s / duration_s if duration_s * 1000 > number else number, end_s
 
 
 def _names_output(key: str) -> bool:

@@ -21,7 +21,7 @@ from cosim.samples import Ints, VehicleType
 from cosim.simulator import bindings
 from cosim.simulator.binaries import binary, captured, error_lines, sumo_version
 from cosim.simulator.configuration import Configuration, seconds, write_options
-from cosim.simulator.demand.inputs import MAX_VEHICLES, Copier
+from cosim.simulator.demand.inputs import DAY_S, MAX_VEHICLES, Copier
 from cosim.simulator.network import Network
 from cosim.simulator.references import referenced_files
 
@@ -34,7 +34,7 @@ _BEARS_ON_DEMAND = re.compile(
 )
 _EMPTY_ROADS = {
     "device.rerouting.period": "0",
-    "device.rerouting.adaptation-interval": "0",
+    "device.rerouting.adaptation-interval": "10000000",
     "pedestrian.model": "nonInteracting",
     "no-step-log": "true",
     "aggregate-warnings": "5",
@@ -116,13 +116,16 @@ def _expand(configuration: Configuration, options: dict[str, str], end_s: float)
         task = {
             "backend": backend,
             "folders": bindings.folders(backend),
-            "command": [binary("sumo"), "-c", str(Path(scratch, "demand.sumocfg"))],
-            "end_s": end_s,
-            "most": MAX_VEHICLES,
+            "sumo": binary("sumo"),
+            "end_s": min(end_s, copier.last_start_s + 2 * DAY_S),  # for a person's later trips
+            "last_start_s": copier.last_start_s,
+            "most_vehicles": MAX_VEHICLES,
             "has_persons": copier.has_persons,
+            "ridden": sorted(copier.ridden),
         }
+        Path(scratch, "task.json").write_text(json.dumps(task), encoding="utf-8")
         # libsumo holds one simulation for each process, and the caller may have its own.
-        done = captured([sys.executable, "-m", f"{__package__}.departures", json.dumps(task)], cwd=scratch)
+        done = captured([sys.executable, "-m", f"{__package__}.departures"], cwd=scratch)
         named = ", ".join(str(path.resolve()) for path in sources.values())
         if done.returncode:
             if not (said := error_lines(done.stderr)):
