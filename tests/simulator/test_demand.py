@@ -36,7 +36,7 @@ EVERYTHING = """
 <person id="errand" depart="55"><personTrip from="A0A1" to="A1A2" vTypes="car"/></person>
 <vehicle id="lift" depart="triggered"><route edges="C2C1 C1B1"/></vehicle>
 <person id="rider" depart="60"><ride from="C2C1" to="C1B1" lines="lift"/></person>
-<flow id="late" begin="200" end="260" number="2" from="B1B2" to="B2C2"/>
+<flow id="late" type="van" begin="200" end="260" number="2" from="B1B2" to="B2C2"/>
 <trip id="unsorted" depart="70" from="B1B2" to="B2C2"/>
 """
 ZONES = '<taz id="west" edges="A2A1"/><taz id="east"><tazSink id="B1C1" weight="1"/></taz>'
@@ -105,7 +105,7 @@ def test_a_flow_lasts_from_the_scenarios_begin_to_its_end_and_a_type_has_its_own
 def test_a_closed_edge_is_avoided_and_what_stays_unseen_is_told(town):
     trips = '<trip id="t" depart="5" from="A1B1" to="C1C2"/>'
     trips += '<vehicle id="v" depart="9"><route edges="A0A1 A1B1 B1C1 C1C2"/></vehicle>'
-    demand = demand_of(town.scenario(trips, CLOSED.format(end=500), end=500))
+    demand = demand_of(town.scenario(trips, CLOSED.format(end=500), end=500, ignore_route_errors=True))
     assert side_by_side(demand, town)["length_m"]["t"] > 900  # 600 m by the closed edge
     assert demand.warnings == []
     others = (
