@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from cosim.validation import cars, devices, dispersion, emissions, ode, real_world
+from cosim.validation import bottlenecks, cars, devices, dispersion, emissions, ode, real_world
 from cosim.validation.claims import Bench, Claim
 
 # Folders under the data folder. docs/reference-data.md has their files and columns.
@@ -28,6 +28,7 @@ SOURCES = {
 _TARTU, _MOST, _RECORD, _CAMRY, _IDAHO, _CALINE, _HORNSGATAN, _MCGILL, _EPA, _CYCLES = list(SOURCES)[:10]
 _I3, _JRC, _TRUCK, _GUIDEBOOK = list(SOURCES)[10:]
 _STEPS = "Bare SUMO's summed --emission-output."
+_BOTTLENECK = "The mean of three other seeds of SUMO, after a fit at scale 0.7 and 1."
 
 
 @dataclass(frozen=True)
@@ -143,10 +144,25 @@ CASES = (
         False,
     ),
     Case(
+        "ode-river",
+        "The ODE in a town of two banks and two signalled bridges",
+        f"{_BOTTLENECK} The closure is one of the bridges.",
+        bottlenecks.river,
+        quick=False,
+    ),
+    Case(
+        "ode-railway",
+        "The ODE in a town with three unequal railway crossings",
+        f"{_BOTTLENECK} The closure is the widest crossing.",
+        bottlenecks.railway,
+        quick=False,
+    ),
+    Case(
         "ode-bridge",
         "The ODE with Tartu's two banks and five bridges",
-        "SUMO with 9,000 trips, with and without one bridge.",
-        ode.closed_bridge,
+        "One seed of SUMO with 6,000 trips. The three middle bridges are closed after a fit to 6,000 and 12,000 "
+        "trips, and the demand is raised after a fit to the 6,000 alone.",
+        bottlenecks.tartu,
         _TARTU,
         False,
     ),

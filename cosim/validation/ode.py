@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cosim.api.macro import fit_macro, predict_macro, simulate_macro
 from cosim.files.writing import unused_path
@@ -29,13 +25,6 @@ _UNITS: dict[str, Callable[[Run], float]] = {
     "trip": lambda run: run.summary["vehicles"],
     "km": lambda run: run.summary["distance_km"],
 }
-TARTU_BRIDGES = {
-    "Kroonuaia": ["227", "-227"],
-    "Vabadus": ["217", "3260"],
-    "Võidu": ["2", "-2"],
-    "Sõpruse": ["456", "-456"],
-    "Ihaste": ["2747", "-2747"],
-}
 
 
 def published_demo(_: Bench) -> Iterator[Claim]:
@@ -51,7 +40,7 @@ def published_demo(_: Bench) -> Iterator[Claim]:
 def tartu(bench: Bench) -> Iterator[Claim]:
     """Two simpler forms of the ODE had been scored on this run before ours was chosen."""
     fitted, scored = [bench.tartu(6000, 2), bench.tartu(12_000, 1)], [bench.tartu(seed=seed) for seed in (42, 3, 4)]
-    yield gap("CO2, fitted to the run itself", "fit", scored[0].summary["macro"]["co2_g"], _co2_g(scored[0]), 0.05)
+    yield gap("CO2, fitted to the run itself", "fit", scored[0].summary["macro"]["co2_g"], co2_g(scored[0]), 0.05)
     yield from _predicted(bench, fitted, scored, bench.tartu_scenario(), "not blind", targets=True)
 
 
@@ -73,57 +62,24 @@ def _predicted(
     predicted, run = predict_macro(model, **scenario), scored[0]
     summary, limit = predicted.summary, 1.0 if targets else math.inf
     zones = (pd.Series(summary["zone_co2_g"]) / run.zones.groupby("zone")["CO2_g"].sum() - 1).abs()
-    yield gap("CO2", kind, summary["co2_g"], _co2_g(run), 0.03 * limit)
+    yield gap("CO2", kind, summary["co2_g"], co2_g(run), 0.03 * limit)
     yield gap("Wear PM10", kind, _wear_g(summary), _wear_g(run.summary), 0.03 * limit)
     yield Claim("CO2 of the worst zone", kind, zones.max(), high=0.1 * limit)
     en_route = vehicles_rmse_over_peak(predicted.series, run.timeseries)
     yield Claim("Vehicles en route, RMSE over peak", kind, en_route, high=0.04 * limit)
-    yield gap("Published form: CO2", "prediction", summary["published_form"]["co2_g"], _co2_g(run))
+    yield gap("Published form: CO2", "prediction", summary["published_form"]["co2_g"], co2_g(run))
     en_route = vehicles_rmse_over_peak(predicted.published_series, run.timeseries)
     yield Claim("Published form: vehicles en route", "prediction", en_route)
     for unit, amount in _UNITS.items():
-        each_g = sum(map(_co2_g, fitted)) / sum(map(amount, fitted))
-        yield gap(f"Baseline: constant CO2 per {unit}", "prediction", each_g * amount(run), _co2_g(run))
-    totals_g = np.array([_co2_g(other) for other in scored])
+        each_g = sum(map(co2_g, fitted)) / sum(map(amount, fitted))
+        yield gap(f"Baseline: constant CO2 per {unit}", "prediction", each_g * amount(run), co2_g(run))
+    totals_g = np.array([co2_g(other) for other in scored])
     yield Claim("SUMO's three seeds: range of CO2", "verification", np.ptp(totals_g) / totals_g.mean())
     en_route = max(vehicles_rmse_over_peak(other.timeseries, run.timeseries) for other in scored[1:])
     yield Claim("SUMO's other seeds: vehicles en route, the worse", "verification", en_route)
 
 
-def closed_bridge(bench: Bench) -> Iterator[Claim]:
-    """The paper's two patches are Tartu's river banks, and its corridors the bridges."""
-    fitted, usual = [bench.tartu(6000, 2), bench.tartu(12_000, 1)], bench.tartu()
-    _write_banks(usual.network, banks := bench.work / "banks.taz.xml")
-    fit_macro(fitted, model := unused_path(bench.work / "banks.toml"), zones=banks, gateways=TARTU_BRIDGES)
-    scenario, shut = bench.tartu_scenario(), TARTU_BRIDGES["Sõpruse"]
-    closings = "".join(f'<closingReroute id="{edge}" disallow="all"/>' for edge in shut)
-    (rerouter := bench.work / "closure.add.xml").write_text(
-        f'<additional><rerouter id="shut" edges="{" ".join(shut)}"><interval begin="0" end="99999">{closings}'
-        "</interval></rerouter></additional>",
-        encoding="utf-8",
-    )
-    arguments = [*scenario["sumo_args"], "-a", str(rerouter), "--ignore-route-errors"]
-    closed = bench.run("tartu-closed", scenario["scenario"], sumo_args=arguments)
-    before, after = (predict_macro(model, **scenario, close=names).summary for names in ([], ["Sõpruse"]))
-    yield gap("All bridges open: CO2", "not blind", before["co2_g"], _co2_g(usual))
-    yield gap("Sõpruse bridge closed: change in CO2, by the ODE", "prediction", after["co2_g"], before["co2_g"])
-    yield gap("The same change in SUMO", "verification", _co2_g(closed), _co2_g(usual))
-
-
-def _write_banks(edges: pd.DataFrame, path: Path) -> None:
-    """The two parts that the streets fall into without the bridges. A bridge belongs to the bank that it leaves."""
-    streets = edges[~edges["is_junction"]]
-    codes, junctions = pd.factorize(pd.concat([streets["from_junction"], streets["to_junction"]]))
-    ends = codes.reshape(2, -1)
-    on_land = ~streets["edge_id"].isin([edge for bridge in TARTU_BRIDGES.values() for edge in bridge]).to_numpy()
-    graph = coo_array((np.ones(on_land.sum()), tuple(ends[:, on_land])), shape=(len(junctions),) * 2)
-    root = ElementTree.Element("additional")
-    for bank, members in streets.groupby(connected_components(graph, directed=False)[1][ends[0]]):
-        ElementTree.SubElement(root, "taz", id=f"bank {bank}", edges=" ".join(members["edge_id"]))
-    ElementTree.ElementTree(root).write(path)
-
-
-def _co2_g(run: Run) -> float:
+def co2_g(run: Run) -> float:
     return float(run.summary["exhaust_g"]["polynomial"]["CO2"])
 
 

@@ -1,0 +1,211 @@
+"""The ODE where congestion changes: a crossing closed, and more demand than any fitted run had."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cosim.api.macro import fit_macro, predict_macro
+from cosim.files.writing import unused_path
+from cosim.macro.files import read_fitted_model
+from cosim.store.run import Run
+from cosim.validation.claims import Bench, Claim, gap
+from cosim.validation.ode import co2_g
+from cosim.validation.towns import RAILWAY, RIVER, Town, write_closed_network, write_town
+
+TARTU_BRIDGES = {
+    "Kroonuaia": ["227", "-227"],
+    "Vabadus": ["217", "3260"],
+    "Võidu": ["2", "-2"],
+    "Sõpruse": ["456", "-456"],
+    "Ihaste": ["2747", "-2747"],
+}
+TARTU_CLOSURE = ("Vabadus", "Võidu", "Sõpruse")
+_MORE = ("--scale", "1.4")
+_SCORING_SEEDS = (3, 4, 5)
+
+Summary = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A network's questions, and the runs that answer them. No fit sees the seeds of the last three."""
+
+    scenario: dict[str, Any]  # at the usual demand, with everything open
+    zones: Path
+    gateways: Mapping[str, Sequence[str]] | None
+    closed_edges: Collection[str]
+    fitted: Sequence[Run]  # the first has the usual demand
+    usual: Sequence[Run]
+    closed: Sequence[Run]
+    more: Sequence[Run]
+
+
+@dataclass(frozen=True)
+class _Answers:
+    """One model's predictions, and the runs that it was fitted to."""
+
+    fitted: Sequence[Run]
+    usual: Summary
+    closed: Summary
+    more: Summary
+
+
+def river(bench: Bench) -> Iterator[Claim]:
+    return _small_town(bench, RIVER)
+
+
+def railway(bench: Bench) -> Iterator[Claim]:
+    return _small_town(bench, RAILWAY)
+
+
+def tartu(bench: Bench) -> Iterator[Claim]:
+    """The second fitted run has twice the usual demand, so only the fit to the first can be asked about more."""
+    trial = tartu_trial(bench)
+    both, one = _answers(bench, trial, trial.fitted), _answers(bench, trial, trial.fitted[:1])
+    yield from _against_targets(trial, on_closure=both, on_more=one)
+    yield from _ranges(trial, [both, one])
+    yield from _sumo_itself(trial)
+
+
+def _small_town(bench: Bench, town: Town) -> Iterator[Claim]:
+    trial = town_trial(bench, town)
+    both, one = _answers(bench, trial, trial.fitted), _answers(bench, trial, trial.fitted[:1])
+    yield from _against_targets(trial, on_closure=both, on_more=both)
+    yield Claim("Fitted to one run: error of the closure's change", "prediction", _change_error(trial, one))
+    yield gap("Fitted to one run: CO2 at 40 % more demand", "prediction", one.more["co2_g"], _mean_g(trial.more))
+    yield from _ranges(trial, [both, one])
+    yield from _sumo_itself(trial)
+
+
+def town_trial(bench: Bench, town: Town) -> Trial:
+    files = write_town(town, bench.work / f"{town.name}-scenario")
+
+    def runs(name: str, scenario: Path, seeds: Sequence[int], sumo_args: Sequence[str] = ()) -> list[Run]:
+        return [bench.run(f"{town.name}-{name}-{seed}", scenario, seed=seed, sumo_args=sumo_args) for seed in seeds]
+
+    return Trial(
+        {"scenario": files.scenario, "sumo_args": []},
+        files.zones,
+        gateways=None,
+        closed_edges=files.crossings[town.closure],
+        fitted=runs("fitted-usual", files.scenario, [1]) + runs("fitted-less", files.scenario, [2], ["--scale", "0.7"]),
+        usual=runs("usual", files.scenario, _SCORING_SEEDS),
+        closed=runs("closed", files.closed_scenario, _SCORING_SEEDS),
+        more=runs("more", files.scenario, _SCORING_SEEDS, _MORE),
+    )
+
+
+def tartu_trial(bench: Bench) -> Trial:
+    scenario, fitted = bench.tartu_scenario(6000), [bench.tartu(6000, 2), bench.tartu(12_000, 1)]
+    write_banks(fitted[0].network, banks := bench.work / "banks.taz.xml")
+    return Trial(
+        scenario,
+        banks,
+        TARTU_BRIDGES,
+        closed_edges=[edge for name in TARTU_CLOSURE for edge in TARTU_BRIDGES[name]],
+        fitted=fitted,
+        usual=[bench.tartu(6000, 42)],
+        closed=[_tartu_without(bench, TARTU_CLOSURE)],
+        more=[bench.run("tartu-more-42", scenario["scenario"], seed=42, sumo_args=[*scenario["sumo_args"], *_MORE])],
+    )
+
+
+def _tartu_without(bench: Bench, bridges: Sequence[str]) -> Run:
+    """The few trips that begin or end on a closed bridge cannot be made, and are left out."""
+    folder, edges = bench.data / "scenarios/tartu", {edge for name in bridges for edge in TARTU_BRIDGES[name]}
+    write_closed_network(folder / "tartu.net.xml.gz", edges, network := bench.work / "tartu-closed.net.xml")
+    demand = ElementTree.parse(folder / "morning-6000.trips.xml")
+    for trip in demand.findall("trip"):
+        if edges & {trip.get("from"), trip.get("to")}:
+            demand.getroot().remove(trip)
+    demand.write(trips := bench.work / "tartu-closed.trips.xml")
+    name, arguments = f"tartu-without-{'+'.join(sorted(edges))}", ["-n", str(network), "-r", str(trips)]
+    return bench.run(name, folder / "tartu.sumocfg", seed=42, sumo_args=arguments)
+
+
+def write_banks(edges: pd.DataFrame, path: Path) -> None:
+    """The two parts that the streets fall into without the bridges. A bridge belongs to the bank that it leaves."""
+    streets = edges[~edges["is_junction"]]
+    codes, junctions = pd.factorize(pd.concat([streets["from_junction"], streets["to_junction"]]))
+    ends = codes.reshape(2, -1)
+    on_land = ~streets["edge_id"].isin([edge for bridge in TARTU_BRIDGES.values() for edge in bridge]).to_numpy()
+    graph = coo_array((np.ones(on_land.sum()), tuple(ends[:, on_land])), shape=(len(junctions),) * 2)
+    root = ElementTree.Element("additional")
+    for bank, members in streets.groupby(connected_components(graph, directed=False)[1][ends[0]]):
+        ElementTree.SubElement(root, "taz", id=f"bank {bank}", edges=" ".join(members["edge_id"]))
+    ElementTree.ElementTree(root).write(path)
+
+
+def _answers(bench: Bench, trial: Trial, fitted: Sequence[Run]) -> _Answers:
+    fit_macro(fitted, model := unused_path(bench.work / "sides.toml"), zones=trial.zones, gateways=trial.gateways)
+    close = [g.name for g in read_fitted_model(model).gateways if set(g.edges) & set(trial.closed_edges)]
+    if not close:
+        raise ValueError("The fit found no gateway on the crossing that is to be closed.")
+    more = trial.scenario | {"sumo_args": [*trial.scenario["sumo_args"], *_MORE]}
+    return _Answers(
+        fitted,
+        usual=predict_macro(model, **trial.scenario).summary,
+        closed=predict_macro(model, **trial.scenario, close=close).summary,
+        more=predict_macro(model, **more).summary,
+    )
+
+
+def _against_targets(trial: Trial, on_closure: _Answers, on_more: _Answers) -> Iterator[Claim]:
+    usual_g, closed_g = on_closure.usual["co2_g"], on_closure.closed["co2_g"]
+    yield gap("Usual demand, all open: CO2", "prediction", usual_g, _mean_g(trial.usual))
+    yield gap("Closure: change in CO2, by the ODE", "prediction", closed_g, usual_g)
+    yield Claim("Closure: error of that change", "prediction", _change_error(trial, on_closure), -0.3, 0.3)
+    ours = [
+        gap("Closure: CO2", "prediction", closed_g, _mean_g(trial.closed)),
+        gap("40 % more demand: CO2", "prediction", on_more.more["co2_g"], _mean_g(trial.more), 0.1),
+    ]
+    baseline = [
+        gap(f"Baseline, constant CO2 per km: {what}", "prediction", _by_distance_g(answers.fitted, runs), _mean_g(runs))
+        for what, answers, runs in (("closure", on_closure, trial.closed), ("40 % more demand", on_more, trial.more))
+    ]
+    yield from ours + baseline
+    ratio = sum(abs(claim.figure) for claim in ours) / sum(abs(claim.figure) for claim in baseline)
+    yield Claim("Mean error of those two, over the baseline's", "prediction", ratio, high=0.5, is_share=False)
+
+
+def _change_error(trial: Trial, answers: _Answers) -> float:
+    """Each change is a share of its own usual CO2."""
+    ours = answers.closed["co2_g"] / answers.usual["co2_g"] - 1
+    return float(ours / (_mean_g(trial.closed) / _mean_g(trial.usual) - 1) - 1)
+
+
+def _by_distance_g(fitted: Sequence[Run], scored: Sequence[Run]) -> float:
+    """The fitted runs' CO2 per km, times the distance that was truly driven."""
+    fitted_km, scored_km = (np.mean([run.summary["distance_km"] for run in runs]) for runs in (fitted, scored))
+    return float(_mean_g(fitted) / fitted_km * scored_km)
+
+
+def _ranges(trial: Trial, models: Sequence[_Answers]) -> Iterator[Claim]:
+    held, half_widths = [], []
+    for answers in models:
+        for summary, runs in ((answers.usual, trial.usual), (answers.closed, trial.closed), (answers.more, trial.more)):
+            low_g, high_g = summary["co2_range_g"]
+            held += [low_g <= co2_g(run) <= high_g for run in runs]
+            half_widths.append((high_g - low_g) / 2 / summary["co2_g"])
+    yield Claim(f"Single runs within the 90 % range, of {len(held)} checks", "prediction", float(np.mean(held)))
+    yield Claim("The range's mean half-width", "prediction", float(np.mean(half_widths)))
+
+
+def _sumo_itself(trial: Trial) -> Iterator[Claim]:
+    change = _mean_g(trial.closed) / _mean_g(trial.usual) - 1
+    yield Claim("Closure: change in CO2, by SUMO", "verification", change, low=0.2)
+    teleports = max(run.vehicles["teleports"].mean() for run in (*trial.usual, *trial.closed, *trial.more))
+    yield Claim("SUMO's teleports per trip, in the worst run", "verification", teleports, high=0.01)
+
+
+def _mean_g(runs: Sequence[Run]) -> float:
+    return float(np.mean([co2_g(run) for run in runs]))
