@@ -15,6 +15,7 @@ from cosim.errors import InputError
 from cosim.files.spelling import nearest
 from cosim.files.toml import validate
 from cosim.files.writing import refuse_existing
+from cosim.macro.answers.what_if import WhatIf
 from cosim.macro.files import read_fitted_model, read_published_model, write_fitted_model
 from cosim.macro.fit import fit_model
 from cosim.macro.prediction import MacroPrediction, predict
@@ -114,7 +115,7 @@ def fit_macro(
         runs: Best of differing demand, around what you mean to predict.
         output: A new TOML file.
         zones: A count, or a TAZ or GeoJSON file. By default the runs' own zones.
-        gateways: Edge ids by name, such as a bridge's two directions. Trips that cross one are a corridor apart.
+        gateways: Edge ids by name, such as a bridge's two directions. By default the bottlenecks between the zones.
     """
     refuse_existing(Path(output))
     opened = [as_run(run) for run in ([runs] if isinstance(runs, str | Path | Run) else runs)]
@@ -145,6 +146,10 @@ def predict_macro(
     end: float | None = None,
     sumo_args: Sequence[str] = (),
     close: Sequence[str] = (),
+    capacity: Mapping[str, float] | None = None,
+    scale: float = 1.0,
+    spread: float = 1.0,
+    fleet: Sequence[Mapping[str, Any]] = (),
     figure: str | Path | None = None,
     sumo_home: str | Path | None = None,
 ) -> MacroPrediction:
@@ -154,15 +159,21 @@ def predict_macro(
         model: A file from `fit_macro`.
         scenario: As for `cosim.run`. Likewise ``begin``, ``end`` and ``sumo_args``, such as ``["--scale", "1.2"]``.
         close: Gateways whose trips must take the others.
+        capacity: A factor on the capacity of each gateway named.
+        scale: A factor on the number of trips.
+        spread: A factor on the time over which the same trips set off, around their mean.
+        fleet: Changes of fleet, as for `cosim.reevaluate`.
         figure: Draw the prediction into this file.
         sumo_home: The folder of the SUMO to use, which holds ``bin`` and ``tools``.
     """
     fitted = read_fitted_model(Path(model))
+    changes = [fleet] if isinstance(fleet, Mapping) else fleet
+    what_if = WhatIf([close] if isinstance(close, str) else close, capacity or {}, scale, spread, changes)
     with tempfile.TemporaryDirectory() as scratch:
         loaded = load_scenario(scenario, {"begin": begin, "end": end}, sumo_args, {})
         configuration = configure(loaded, Path(scratch))
         network = cached_network(configuration.files("net-file"))
-        result = predict(fitted, configuration, network, [close] if isinstance(close, str) else close)
+        result = predict(fitted, configuration, network, what_if)
     result.summary["warnings"] += ["The ODE does not see the scenario's policies."] * bool(loaded.policies)
     if figure is not None:
         from cosim.report import macro_figures

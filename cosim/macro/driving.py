@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -32,6 +32,8 @@ _PULL_BORDERS_M_S2 = np.array(
     [-3.6, -2.5, -1.5, -0.8, -0.45, -0.35, -0.27, -0.2, -0.12, -0.04, 0.04, 0.3, 0.7, 1.2, 1.7, 2.3]
 )
 _CELLS = (len(_SPEED_BORDERS_M_S) + 1) * (len(_PULL_BORDERS_M_S2) + 1)
+_CREEPING_M_S = 6.0
+_QUEUE_M_S = 0.8  # the mean speed of a queue that moves up in waves
 _LEAST_CONTRAST = 1.1  # of the free trips' speed over the slow ones', for a line through both
 _TYPES_OF_A_CLASS = 20  # the commonest stand for the rest
 
@@ -168,6 +170,43 @@ def _fitted_classes_rated(runs: Sequence[Run], driving: Driving) -> dict[str, di
             if any(r[quantity].any() for r in rates)
         }
     return rated
+
+
+def queued_rates(
+    vehicle_type: VehicleType,
+    drives_as: str,
+    per_s: Mapping[str, float],
+    per_km: Mapping[str, float],
+    driving: Driving | None,
+    model: str,
+    wear_edition: int,
+) -> dict[str, float]:
+    """What a second in a queue adds: the runs' standing and creeping, less what the creeping's metres already give.
+
+    Waiting wears nothing. Where the driving cannot be rated, the exhaust keeps its ``per_s``.
+    """
+    rates = {name: 0.0 if name.endswith("_TSP_g") else rate for name, rate in per_s.items()}
+    if driving is None or drives_as not in driving.patterns or model not in RATED_MODELS:
+        return rates
+    pattern = driving.patterns[drives_as]
+    speed_m_s = np.array(pattern.speed_m_s)
+    share = pattern.shares[0] * (speed_m_s < _CREEPING_M_S)
+    share[speed_m_s >= _SPEED_BORDERS_M_S[0]] *= _creeping_weight(share, speed_m_s)
+    if not share.any():
+        return rates
+    share /= share.sum()
+    queue = driving.model_copy(update={"patterns": {drives_as: pattern.model_copy(update={"slow_share": tuple(share)})}})
+    rated = rated_on(queue, drives_as, vehicle_type, model, WearSettings(edition=wear_edition), Garage({}))
+    crept_km = share @ speed_m_s / 1000
+    exhaust = [name for name in rates if name in rated and not name.endswith("_TSP_g")]
+    return rates | {name: max(float(rated[name][0] - per_km[name] * crept_km), 0.0) for name in exhaust}
+
+
+def _creeping_weight(share: Floats, speed_m_s: Floats) -> float:
+    """On the moving points, so that all together have a queue's speed, however long the runs stood at red lights."""
+    moving = speed_m_s >= _SPEED_BORDERS_M_S[0]
+    surplus = share[moving] @ (speed_m_s[moving] - _QUEUE_M_S)
+    return float(share[~moving].sum() * _QUEUE_M_S / surplus) if surplus > 0 and share[~moving].any() else 1.0
 
 
 def rated_on(

@@ -8,12 +8,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from cosim.emissions.vehicles.fleet import category, powertrain
 from cosim.files.toml import Section
-from cosim.macro.ode.equations import Curves, Traffic
+from cosim.macro.driving import Driving
+from cosim.macro.ode.equations import Traffic
 from cosim.macro.ode.regression import STAGES
 from cosim.macro.ode.routes import NO_GATEWAY, Corridors, Routes
 from cosim.patches.zones import nearest_centre
-from cosim.samples import Floats
+from cosim.samples import Floats, VehicleType
 from cosim.simulator.network import Network
 
 Positive = Annotated[float, Field(gt=0)]
@@ -32,6 +34,7 @@ class FittedRun(Section):
     identity: str  # tells a run that was fitted from one that was not
     trips: int
     co2_g: float
+    teleports: int = 0
     shared: Score | None = None
     published: Score | None = None
 
@@ -42,13 +45,29 @@ class Zone(Section):
     beta: NotNegative
     max_load: NotNegative
     diversion: float
+    pace_factor: Positive = 1.0
+    length_factor: Positive = 1.0
     emission_factor: dict[str, float]
+
+
+class Direction(Section):
+    """One way through a gateway."""
+
+    edge: str  # its first
+    capacity_veh_h: NotNegative = 0.0  # in the fitted runs. A prediction takes the network's, times the factor.
+    peak_flow_veh_h: NotNegative = 0.0
+    saturated: bool = False
+    capacity_factor: Positive = 1.0
+    capacity_sd: NotNegative = Field(le=1)
+    preference_s: float = 0.0
 
 
 class Gateway(Section):
     name: str
     centre_m: tuple[float, float]
     edges: tuple[str, ...]
+    found: bool = False  # by the fit. The published form does not have such a one.
+    directions: tuple[Direction, ...] = ()
 
 
 class VehicleClass(Section):
@@ -61,6 +80,7 @@ class VehicleClass(Section):
     published_pace_factor: Positive
     per_s: dict[str, NotNegative]
     per_km: dict[str, NotNegative]
+    queued_per_s: dict[str, NotNegative] | None = None
 
 
 class Leg(Section):
@@ -85,18 +105,20 @@ class Corridor(Section):
 
 
 class FittedModel(Section):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1  # 1 has no queues
     network: str  # a hash of its edges
     exhaust_model: str
     wear_edition: int
     detour: NotNegative
     usual_load: NotNegative
     reach_aversion_per_km: float
+    co2_scatter: NotNegative = Field(default=0.0, le=10)
     fitted_to: tuple[FittedRun, ...] = Field(min_length=1)
     zones: tuple[Zone, ...] = Field(min_length=1)
     gateways: tuple[Gateway, ...] = ()
     classes: tuple[VehicleClass, ...] = Field(min_length=1)
     corridors: tuple[Corridor, ...] = Field(min_length=1)
+    driving: Driving | None = None
     zone_edges: dict[str, str]  # edge ids, separated by spaces
 
     @model_validator(mode="after")
@@ -106,6 +128,7 @@ class FittedModel(Section):
         if unknown := (used - set(self.zone_names)) | gateways:
             raise ValueError(f"there is no zone or gateway {min(unknown)!r}")
         tables = [zone.emission_factor for zone in self.zones] + [t for c in self.classes for t in (c.per_s, c.per_km)]
+        tables += [kind.queued_per_s for kind in self.classes if kind.queued_per_s]
         if any(set(table) != set(tables[0]) or "CO2_g" not in table for table in tables):
             raise ValueError("every zone and class must have figures for the same quantities, CO2_g among them")
         return self
@@ -147,19 +170,25 @@ class FittedModel(Section):
             self.usual_load,
         )
 
-    def curves(self) -> dict[str, Curves]:
-        return {
-            name: Curves(
-                np.array([kind.per_s[name] for kind in self.classes]),
-                np.array([kind.per_km[name] / 1000 for kind in self.classes]),
-                np.array([zone.emission_factor[name] for zone in self.zones]),
-            )
-            for name in self.zones[0].emission_factor
-        }
-
 
 def _column(rows: Sequence[Section], key: str) -> Floats:
     return np.array([getattr(row, key) for row in rows], dtype=float)
+
+
+def class_of(classes: Sequence[VehicleClass], vehicle_type: VehicleType) -> tuple[int, bool]:
+    """The fitted class that is most like a type, and whether it is the type's own."""
+    name = vehicle_type.emission_class.lower()
+    likeness = [
+        (
+            kind.category == category(vehicle_type),
+            name in (full := kind.emission_class.lower(), full.rpartition("/")[2], full.removesuffix("/default")),
+            kind.powertrain == powertrain(vehicle_type),
+            kind.trips,
+        )
+        for kind in classes
+    ]
+    best = max(likeness)
+    return likeness.index(best), best[0] and best[1]
 
 
 def model_zones(network: Network, model: FittedModel) -> list[str]:

@@ -4,31 +4,32 @@ from __future__ import annotations
 
 import math
 import time
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from cosim.emissions.vehicles.fleet import category, powertrain
 from cosim.emissions.wear.guidebook import SIZE_FRACTIONS
 from cosim.errors import InputError
-from cosim.files.spelling import nearest
+from cosim.macro.answers import queued
+from cosim.macro.answers.corridors import corridor_demand, corridor_series
+from cosim.macro.answers.kinds import kinds_of
+from cosim.macro.answers.what_if import WhatIf
 from cosim.macro.files import read_fitted_model
 from cosim.macro.fit import fit_to_itself, store_beside
-from cosim.macro.model_file import FORMS, FittedModel, model_zones
-from cosim.macro.observations import minute_borders_s, rows_of, trips_between
-from cosim.macro.ode.equations import Series, solve
-from cosim.macro.ode.routes import NO_GATEWAY, KnownRoutes, Trips
+from cosim.macro.model_file import FittedModel, model_zones
+from cosim.macro.observations import minute_borders_s, rows_of
+from cosim.macro.ode.equations import Series
+from cosim.macro.queues.paths import Roads
 from cosim.macro.tables import series_table, vehicles_en_route, vehicles_rmse_over_peak
-from cosim.samples import POLLUTANTS, VehicleType
+from cosim.samples import POLLUTANTS, Floats
 from cosim.simulator.configuration import Configuration, seconds
 from cosim.simulator.demand import ScenarioDemand, read_demand
 from cosim.simulator.network import Network
+from cosim.simulator.turns import read_turns
 from cosim.store.provenance import traffic_identity
 from cosim.store.run import Run
 from cosim.store.summary import MacroSummary
@@ -38,6 +39,7 @@ _RUN_OUT_S = 7200.0  # after the last departure, where the scenario has no end
 _LOAD_MARGIN = 1.1
 _POOR_FIT = 0.05
 _MOST_UNMATCHED = 0.05
+_MANY_TELEPORTS = 0.02  # for each trip
 
 
 @dataclass(frozen=True)
@@ -53,19 +55,65 @@ def predict(
     model: FittedModel,
     configuration: Configuration,
     network: Network,
-    closed: Sequence[str] = (),
+    what_if: WhatIf,
     window_s: tuple[float, float] | None = None,
 ) -> MacroPrediction:
+    what_if.check(model)
+    asked, borders_s = _demand(configuration, network, what_if, window_s)
+    kinds = kinds_of(model, asked, what_if.fleet)
+    warnings = [*asked.warnings, *_doubts_of_the_fit(model, network), *kinds.warnings]
+    zone_of_edge = rows_of(pd.Index(model.zone_names), pd.Series(model_zones(network, model)))
+    wanted = asked.trips["vehicles"].sum()
+
+    started = time.perf_counter()
+    in_corridors = corridor_demand(model, asked, network, zone_of_edge, kinds, what_if.close)
+    if model.format_version == 1:
+        vehicles, more = float(in_corridors.vehicles.sum()), {}
+        cure = "Fit it to runs that have such trips, or with fewer zones."
+        warnings += _left_out(1 - vehicles / wanted, "run between zones that have no open corridor in the model", cure)
+        series = corridor_series(model, "shared", in_corridors, kinds, borders_s)
+        warnings.append("The model is of format 1: it has no queues, sees no signals and gives no range. Fit it anew.")
+    else:
+        roads = Roads(network, read_turns(configuration, network))
+        found = queued.answer(model, asked, roads, zone_of_edge, kinds, what_if, borders_s)
+        series, vehicles, more = found.series, found.vehicles, found.summary
+        warnings += _left_out(1 - vehicles / wanted, "have no open way to where they are going", "Close less.")
+        warnings += found.warnings + _blind_spots_of_published(model, what_if, in_corridors.vehicles.sum() / vehicles)
+    published = corridor_series(model, "published", in_corridors, kinds, borders_s)
+    table, published_table = (series_table(each, kinds.curves, model.zone_names) for each in (series, published))
+    summary = {
+        "evidence": "prediction",
+        "vehicles": vehicles,
+        **_totals(table),
+        **more,
+        "zone_co2_g": table.groupby("zone")["CO2_g"].sum().to_dict(),
+        "published_form": _totals(published_table),
+        "solving_s": time.perf_counter() - started,
+        "warnings": warnings + _extrapolation(model, series),
+    }
+    return MacroPrediction(summary, table, published_table)
+
+
+def _demand(
+    configuration: Configuration, network: Network, what_if: WhatIf, window_s: tuple[float, float] | None
+) -> tuple[ScenarioDemand, Floats]:
+    """With the borders of its minutes. The window grows to hold departures that are spread beyond it."""
     options = configuration.options
     begin_s, end_s = window_s or (seconds(options.get("begin", "0")), seconds(options.get("end", "-1")))
-    asked = read_demand(configuration, network, begin_s, end_s if end_s >= 0 else math.inf)
-    if asked.trips.empty:
+    given = read_demand(configuration, network, begin_s, end_s if end_s >= 0 else math.inf)
+    if given.trips.empty:
         raise InputError("No trip of the scenario departs between its begin and end. Check its route files.")
-    if end_s < 0:
-        end_s = asked.trips["depart_s"].max() + _RUN_OUT_S
+    asked = what_if.applied(given)
+    before_s, after_s = given.trips["depart_s"], asked.trips["depart_s"]
+    end_s = after_s.max() + _RUN_OUT_S if end_s < 0 else end_s + max(after_s.max() - before_s.max(), 0)
+    begin_s = min(begin_s, after_s.min())
     if end_s - begin_s > MAX_DAYS * 86_400:
         raise InputError(f"The scenario lasts more than the limit of {MAX_DAYS} days. Give --begin and --end.")
-    warnings = list(asked.warnings)
+    return asked, minute_borders_s(begin_s, end_s)
+
+
+def _doubts_of_the_fit(model: FittedModel, network: Network) -> list[str]:
+    warnings = []
     for run in model.fitted_to:
         if run.shared and (abs(run.shared.co2_error) > _POOR_FIT or run.shared.vehicles_rmse_over_peak > 2 * _POOR_FIT):
             warnings.append(
@@ -73,36 +121,30 @@ def predict(
                 f"{run.shared.co2_error:+.0%}, and vehicles en route by {run.shared.vehicles_rmse_over_peak:.0%} "
                 "of the peak."
             )
+        if run.teleports > _MANY_TELEPORTS * run.trips:
+            warnings.append(
+                f"SUMO cleared the jams of {run.name}, to which the model was fitted, by {run.teleports:,} teleports. "
+                "The ODE has none, and takes their effect for the streets' own."
+            )
     if network.fingerprint() != model.network:
-        warnings.append("The scenario's network is not the one that the model was fitted on; the change is not seen.")
-    trips = _trips(model, asked, network, warnings)
+        seen = "the change is not seen" if model.format_version == 1 else "its zones keep their fitted congestion"
+        warnings.append(f"The scenario's network is not the one that the model was fitted on; {seen}.")
+    return warnings
 
-    started = time.perf_counter()
-    demand = model.routes().demand(trips, _open_corridors(model, closed))
-    if (unmatched := 1 - demand.vehicles.sum() / trips.vehicles.sum()) > _MOST_UNMATCHED:
-        raise InputError(
-            f"{unmatched:.0%} of the trips run between zones that have no open corridor in the model. "
-            "Fit it to runs that have such trips, or with fewer zones."
-        )
-    if unmatched > 1e-6:
-        warnings.append(f"{unmatched:.2%} of the trips run between zones that have no corridor, and are left out.")
-    series = {form: solve(model.traffic(form), demand, minute_borders_s(begin_s, end_s)) for form in FORMS}
-    tables = {form: series_table(series[form], model.curves(), model.zone_names) for form in FORMS}
-    solving_s = time.perf_counter() - started
 
-    warnings += _extrapolation(model, series["shared"])
-    if closed:
-        warnings.append("No fitted run had that gateway closed. Queues at the other gateways are not modelled.")
-    summary = {
-        "evidence": "prediction",
-        "vehicles": float(demand.vehicles.sum()),
-        **_totals(tables["shared"]),
-        "zone_co2_g": tables["shared"].groupby("zone")["CO2_g"].sum().to_dict(),
-        "published_form": _totals(tables["published"]),
-        "solving_s": solving_s,
-        "warnings": warnings,
-    }
-    return MacroPrediction(summary, tables["shared"], tables["published"])
+def _left_out(share: float, cause: str, cure: str) -> list[str]:
+    if share > _MOST_UNMATCHED:
+        raise InputError(f"{share:.0%} of the trips {cause}. {cure}")
+    return [f"{share:.2%} of the trips {cause}, and are left out."] if share > 1e-6 else []
+
+
+def _blind_spots_of_published(model: FittedModel, what_if: WhatIf, matched: float) -> list[str]:
+    warnings = []
+    if what_if.capacity or any(gateway.found and gateway.name in what_if.close for gateway in model.gateways):
+        warnings.append("The published form has no capacities, and only the gateways of --gateway. It misses this change.")
+    if matched < 1 - _MOST_UNMATCHED / 5:
+        warnings.append(f"The published form has no corridor for {1 - matched:.0%} of the trips, and leaves them out.")
+    return warnings
 
 
 def _totals(table: pd.DataFrame) -> dict[str, Any]:
@@ -114,54 +156,6 @@ def _totals(table: pd.DataFrame) -> dict[str, Any]:
         "exhaust_g": {name: total[f"{name}_g"] for name in POLLUTANTS if f"{name}_g" in total},
         "wear_g": {kind: {size: total[f"{kind}_{size}_g"] for size in sizes} for kind, sizes in SIZE_FRACTIONS.items()},
     }
-
-
-def _trips(model: FittedModel, asked: ScenarioDemand, network: Network, warnings: list[str]) -> Trips:
-    table, stand_ins = asked.trips, Counter[str]()
-    vehicles, type_index = table["vehicles"].to_numpy(), table["type_index"].to_numpy()
-    classes = [_class_of(model, vehicle_type) for vehicle_type in asked.types]
-    for index, (vehicle_type, (row, exact)) in enumerate(zip(asked.types, classes, strict=True)):
-        if not exact and (count := vehicles[type_index == index].sum()):
-            stand_ins[f"{vehicle_type.emission_class} as {model.classes[row].emission_class}"] += count
-    warnings += [
-        f"The fit saw no such vehicles, so about {count:,.0f} are taken for another class: {pair}."
-        for pair, count in stand_ins.items()
-    ]
-    zone_of_edge = rows_of(pd.Index(model.zone_names), pd.Series(model_zones(network, model)))
-    trips = trips_between(table, network, zone_of_edge, np.array([row for row, _ in classes])[type_index], vehicles)
-    gateway_of_edge = np.full(len(network.edges), NO_GATEWAY)
-    for number, gateway in reversed(list(enumerate(model.gateways))):
-        gateway_of_edge[network.edges["edge_id"].isin(gateway.edges)] = number
-    on_route = gateway_of_edge[asked.route_edges]
-    places = np.flatnonzero(on_route != NO_GATEWAY)
-    crossing, first = np.unique(np.searchsorted(asked.route_starts, places, "right") - 1, return_index=True)
-    crossed = np.full(len(table), NO_GATEWAY)
-    crossed[crossing] = on_route[places[first]]
-    return replace(trips, known=KnownRoutes(table["keeps_route"].to_numpy(), table["length_m"].to_numpy(), crossed))
-
-
-def _class_of(model: FittedModel, vehicle_type: VehicleType) -> tuple[int, bool]:
-    """The fitted class that is most like a type, and whether it is the type's own."""
-    name = vehicle_type.emission_class.lower()
-    likeness = [
-        (
-            kind.category == category(vehicle_type),
-            name in (full := kind.emission_class.lower(), full.rpartition("/")[2], full.removesuffix("/default")),
-            kind.powertrain == powertrain(vehicle_type),
-            kind.trips,
-        )
-        for kind in model.classes
-    ]
-    best = max(likeness)
-    return likeness.index(best), best[0] and best[1]
-
-
-def _open_corridors(model: FittedModel, closed: Sequence[str]) -> np.ndarray:
-    names = [gateway.name for gateway in model.gateways]
-    for name in set(closed) - set(names):
-        cure = nearest(name, names) if names else "Fit the model with --gateway."
-        raise InputError(f"The model has no gateway {name!r}. {cure}")
-    return np.array([corridor.gateway not in closed for corridor in model.corridors])
 
 
 def _extrapolation(model: FittedModel, series: Series) -> list[str]:
@@ -181,7 +175,8 @@ def _predict_beside(model: FittedModel, configuration: Configuration, network: N
     """For a run that has just been made: its macro.parquet and its summary's part, from its demand alone."""
     warnings = run.summary["warnings"]
     try:
-        expected = predict(model, configuration, network, window_s=(run.manifest["begin_s"], run.manifest["end_s"]))
+        window_s = run.manifest["begin_s"], run.manifest["end_s"]
+        expected = predict(model, configuration, network, WhatIf(), window_s)
     except InputError as error:  # the simulation is worth keeping
         warnings.append(f"The ODE is a fit to this run, as no prediction was possible: {error}")
         return fit_to_itself(run)

@@ -14,7 +14,7 @@ from cosim.macro.ode.equations import Curves, Series
 def series_table(series: Series, curves: Mapping[str, Curves], zones: list[str]) -> pd.DataFrame:
     """A row for each interval and zone."""
     cubes = {"en_route_s": series.en_route_s, "distance_m": series.distance_m}
-    cubes |= {name: curve.amounts(series.en_route_s, series.distance_m) for name, curve in curves.items()}
+    cubes |= {name: curve.amounts_of(series) for name, curve in curves.items()}
     columns = {name: values.sum(axis=2).ravel() for name, values in cubes.items()}
     for source, shares in SIZE_FRACTIONS.items():
         tsp_g = columns.pop(f"{source}_TSP_g")

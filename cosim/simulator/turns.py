@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +17,10 @@ from cosim.samples import Bools, Floats, Ints
 from cosim.simulator.configuration import Configuration, seconds
 from cosim.simulator.lanes import permits
 from cosim.simulator.network import Network
+from cosim.simulator.references import referenced_files
 
 Phases = list[tuple[float, str]]  # seconds, and a letter for each link
+_NEVER = (math.inf, -math.inf)
 _HAS_PRIORITY = "MOZ"  # a link's state where no signal decides; at a zipper, drivers take turns
 
 
@@ -36,6 +39,8 @@ class Turns:
     yielding_share: Floats  # in which it may go where there is a gap
     cycle_s: Floats  # 0 without a signal
     green_slots: Ints  # a bit for each sixtieth of the cycle
+    closed_from_s: Floats  # to cars, by a rerouter; infinite if never
+    closed_until_s: Floats
 
     @property
     def open_share(self) -> Floats:
@@ -58,7 +63,7 @@ def read_turns(configuration: Configuration, network: Network) -> Turns:
     """Of a signal's programs, the last one loaded runs."""
     files = [*configuration.files("net-file"), *configuration.files("additional-files")]
     lit = not configuration.is_set("tls.all-off")
-    arrays = cached_arrays("turns", [str(lit), *files], lambda: _read(files, network, lit))
+    arrays = cached_arrays("turns", [Path(__file__), str(lit), *files, *referenced_files(configuration.files("additional-files"))], lambda: _read(files, network, lit))
     return Turns(**arrays)
 
 
@@ -67,6 +72,7 @@ def _read(files: Sequence[Path], network: Network, lit: bool) -> dict[str, np.nd
     connections: list[dict[str, str]] = []
     programs: dict[str, Phases] = {}
     signal, phases = "", Phases()
+    interval_s, closed_s = _NEVER, dict[str, tuple[float, float]]()
     for tag, found in (pair for path in files for pair in _tags(path)):
         if tag == "lane" and "speed" in found:
             lanes[found["id"]] = found
@@ -77,6 +83,10 @@ def _read(files: Sequence[Path], network: Network, lit: bool) -> dict[str, np.nd
         elif tag == "phase" and "state" in found:
             phases.append((seconds(found["duration"]), found["state"]))
             programs[signal] = phases
+        elif tag == "interval":
+            interval_s = seconds(found.get("begin", "0")), seconds(found["end"]) if "end" in found else math.inf
+        elif tag == "closingReroute" and not permits(found, "passenger"):
+            closed_s[found["id"]] = interval_s
     edge_row = {edge: row for row, edge in enumerate(network.edges["edge_id"])}
     onward = {f"{c['from']}_{c['fromLane']}": c["via"] for c in connections if c["from"][0] == ":" and "via" in c}
     rows = []
@@ -95,9 +105,10 @@ def _read(files: Sequence[Path], network: Network, lit: bool) -> dict[str, np.nd
                 max(min(float(lane["speed"]) for lane in (*ends, *inner)), 0.1),
                 ord(found.get("dir", "s").lower()[0]),
                 *_right_of_way(found, programs.get(found.get("tl", "")) if lit else None),
+                *closed_s.get(found["to"], _NEVER),
             )
         )
-    kinds = (np.intp, np.intp, np.intp, bool, float, float, np.intp, float, float, float, np.int64)
+    kinds = (np.intp, np.intp, np.intp, bool, float, float, np.intp, float, float, float, np.int64, float, float)
     table = pd.DataFrame(rows, columns=list(Turns.__dataclass_fields__), dtype=object)
     return {str(name): table[name].to_numpy(dtype=kind) for name, kind in zip(table, kinds, strict=True)}
 

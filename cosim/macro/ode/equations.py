@@ -41,6 +41,7 @@ class Series:
     borders_s: Floats
     en_route_s: Floats
     distance_m: Floats
+    queueing_s: Floats | None = None  # of the time en route, in the form with queues
 
     @property
     def vehicles(self) -> Floats:
@@ -55,6 +56,13 @@ class Curves:
     per_s: Floats  # by class
     per_m: Floats  # by class
     zone_factor: Floats
+    queued_per_s: Floats | None = None  # by class, in place of per_s for the time in a queue
+
+    def amounts_of(self, series: Series) -> Floats:
+        amounts = self.amounts(series.en_route_s, series.distance_m)
+        if self.queued_per_s is None or series.queueing_s is None:
+            return amounts
+        return amounts + (self.queued_per_s - self.per_s) * series.queueing_s * self.zone_factor[:, None]
 
     def amounts(self, en_route_s: Floats, distance_m: Floats) -> Floats:
         return (self.per_s * en_route_s + self.per_m * distance_m) * self.zone_factor[:, None]

@@ -151,5 +151,7 @@ def emission_curves(runs: Sequence[Observed], name: str) -> Curves:
         basis = np.column_stack([en_route_s[..., k].ravel(), distance_m[..., k].ravel()])
         weight = 1 / np.sqrt(basis[:, 0] + 1)  # the scatter of a sum grows with the root of its terms
         per_s[k], per_m[k] = nnls(basis * weight[:, None], amounts[..., k].ravel() * weight)[0]
+        scale = amounts[..., k].sum() / max((basis @ [per_s[k], per_m[k]]).sum(), 1e-30)  # where a term was held at 0
+        per_s[k], per_m[k] = np.multiply([per_s[k], per_m[k]], max(scale, 0.0))
     modelled = Curves(per_s, per_m, np.ones(zones)).amounts(en_route_s, distance_m).sum(axis=(0, 2))
     return Curves(per_s, per_m, np.divide(amounts.sum(axis=(0, 2)), modelled, out=np.ones(zones), where=modelled > 0))

@@ -47,6 +47,18 @@ class Constants:
     preference_s: Floats
     class_pace_factor: Floats
 
+    def solved(self, run: Witness) -> Series:
+        conditions = Conditions(
+            *(each[None] for each in (self.pace_factor, self.length_factor, self.beta, self.diversion)),
+            (self.capacity_factor * run.setting.capacity_per_s)[None],
+            self.preference_s[None],
+            self.usual_load,
+            self.max_load,
+            run.setting.storage,
+        )
+        chains = chains_by_class(run.setting, run.class_of_type, self.class_pace_factor)
+        return solve(chains, conditions, run.series.borders_s).series()
+
 
 def chains_by_class(setting: Setting, class_of_type: Ints, class_pace_factor: Floats) -> Chains:
     kind = class_of_type[setting.trips.kind]
@@ -96,7 +108,7 @@ class _Problem:
         zones, passes = loads.shape[1], len(runs[0].setting.passes)
         self._sizes = [zones] * 4 + [passes] * 2
         # A gateway carries at least what it was seen to carry.
-        used = np.max([peak_flow_per_s(run) / run.setting.capacity_per_s for run in runs], axis=0)
+        used = np.max([peak_flow_per_s(run.count_borders_s, run.passed) / run.setting.capacity_per_s for run in runs], axis=0)
         least_capacity = np.log(np.maximum(used, 1e-3))
         self.prior = np.concatenate([np.zeros(4 * zones), np.maximum(least_capacity + 0.1, 0), np.zeros(passes)])
         self.lowest = np.repeat([-np.inf, -np.inf, 0, -np.inf, -np.inf, -np.inf], self._sizes)
@@ -150,9 +162,8 @@ class _Problem:
         return np.hstack(parts)
 
 
-def peak_flow_per_s(run: Witness) -> Floats:
-    """By pass, over ten minutes or more."""
-    before = np.vstack([np.zeros(run.passed.shape[1]), np.cumsum(run.passed, axis=0)])
-    borders_s = run.count_borders_s
+def peak_flow_per_s(borders_s: Floats, passed: Floats) -> Floats:
+    """Of each column, over ten minutes or more."""
+    before = np.vstack([np.zeros(passed.shape[1]), np.cumsum(passed, axis=0)])
     later = np.minimum(np.searchsorted(borders_s, borders_s + 600), len(borders_s) - 1)
     return np.asarray(((before[later] - before) / np.maximum(borders_s[later] - borders_s, 600)[:, None]).max(axis=0))

@@ -58,7 +58,7 @@ class Solution:
 
     def series(self, variant: int = 0) -> Series:
         queueing_s = self.queueing_s[variant]
-        return Series(self.borders_s, self.driving_s[variant] + queueing_s, self.distance_m[variant])
+        return Series(self.borders_s, self.driving_s[variant] + queueing_s, self.distance_m[variant], queueing_s)
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,11 @@ def solve(chains: Chains, conditions: Conditions, borders_s: Floats, step_s: flo
     return Solution(borders_s, driving_s, queueing_s, distance_m, by_pass[0], queued, waiting, counts[1], state.vehicles())
 
 
+def critical_load(conditions: Conditions) -> Floats:
+    """By zone. A load that the fit saw is one that the zone can take."""
+    return np.maximum(K["crit"] * conditions.storage, conditions.max_load)
+
+
 def _gather(group: Ints, groups: int) -> csr_array:
     return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=(groups, len(group)))
 
@@ -183,13 +188,14 @@ class _State:
         given, load = self._conditions, self._moving + self._standing
         seen = np.minimum(load.sum(axis=0), given.max_load.sum())
         stretch = given.length_factor.T * np.exp(given.diversion.T * (seen - given.usual_load))
-        critical = np.maximum(K["crit"] * given.storage, given.max_load)[:, None]
+        critical = critical_load(given)[:, None]
         felt = self._moving + K["qload"] * self._standing
         slow = stretch * given.pace_factor.T * (1 + given.beta.T * felt) * (1 + K["fall"] * np.maximum(load / critical - 1, 0) ** 2)
         if departing.stop > departing.start:
             self._choose(departing, slow)
         self._set_off(load, step_s)
-        self._drive(slow, stretch, step_s)
+        flowing = stretch * given.pace_factor.T * (1 + given.beta.T * given.max_load[:, None])
+        self._drive(slow, np.minimum(slow, flowing), stretch, step_s)
         self._serve(step_s)
 
     def _choose(self, departing: slice, slow: Floats) -> None:
@@ -209,17 +215,19 @@ class _State:
         self._held[:, self._after_head] += going
         self._counts[0] += self._held[0, self._heads].sum(axis=0) * step_s
 
-    def _drive(self, slow: Floats, stretch: Floats, step_s: float) -> None:
+    def _drive(self, slow: Floats, flowing: Floats, stretch: Floats, step_s: float) -> None:
+        """What a stage takes beyond ``flowing``, the slowest that the fit saw, is spent in queues."""
         held = self._held[:, self._stages]
         going = held * np.minimum(step_s * held[0] / (held[1] * (self._free_s @ slow) + 1e-300), 1)
         held -= going
         self._held[:, self._after_stage] += going
         self._counts[1] += going[0, self._last].sum(axis=0)
         shape = self._by_class.shape[1:]
-        driving_s = (self._time_by_class @ going[1]).reshape(shape) * slow[:, None]
-        self._by_class[0] += driving_s
+        free_s = (self._time_by_class @ going[1]).reshape(shape)
+        self._by_class[0] += free_s * flowing[:, None]
+        self._by_class[1] += free_s * (slow - flowing)[:, None]
         self._by_class[2] += (self._length_by_class @ going[1]).reshape(shape) * stretch[:, None]
-        self._moving = driving_s.sum(axis=1) / step_s
+        self._moving = free_s.sum(axis=1) * slow / step_s
 
     def _serve(self, step_s: float) -> None:
         held, q0 = self._held[:, self._queues], K["q0"]

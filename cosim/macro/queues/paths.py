@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -79,9 +79,10 @@ class Roads:
         wait_s = red**2 * turns.cycle_s / 2 + red * _STOPPING_S + turns.yielding_share * _YIELDING_S
         return np.append(turns.length_m / turns.speed_m_s + wait_s, 0.0)
 
-    def without(self, edge_ids: Collection[str]) -> Roads:
-        closed = self.network.edges["edge_id"].isin(edge_ids).to_numpy()
-        return Roads(self.network, replace(self.turns, for_cars=self.turns.for_cars & ~closed[self.turns.after]))
+    def during(self, begin_s: float, end_s: float) -> Roads:
+        """Without what a rerouter closes for all of that time."""
+        closed = (self.turns.closed_from_s <= begin_s) & (self.turns.closed_until_s >= end_s)
+        return Roads(self.network, replace(self.turns, for_cars=self.turns.for_cars & ~closed))
 
     def next_turn(self, paths: Paths) -> Ints:
         """The turn after each edge of the routes; −1 at their ends."""

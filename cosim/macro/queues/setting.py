@@ -36,7 +36,8 @@ def setting_of(
 ) -> Setting:
     edges, trips, passes = roads.network.edges, trips_of(demand), passes_of(gateways, roads)
     shut = edges["edge_id"].isin([edge for name in closed for edge in gateways[name]]).to_numpy()
-    ways = ways_of(trips, roads.without(demand.closed_edges), zone_of_edge, zones, passes, shut)
+    roads = roads.during(trips.depart_s.min(), trips.depart_s.max())
+    ways = ways_of(trips, roads, zone_of_edge, zones, passes, shut)
     drivers = drivers_of(demand)
     junctions = Junctions(roads, drivers, ways.turn_use * peak_share_per_s(trips))
     capacity_per_s = np.array([junctions.capacity_per_s(np.flatnonzero(passes.of_edge == p)) for p in range(len(passes))])

@@ -1,0 +1,1 @@
+"""A question put to a fitted model, and each form's answer."""

@@ -1,0 +1,140 @@
+"""The answer of the form with queues, its range, and what it cannot know."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cosim.macro.answers.kinds import Kinds
+from cosim.macro.answers.what_if import WhatIf
+from cosim.macro.model_file import Direction, FittedModel
+from cosim.macro.ode.equations import Series
+from cosim.macro.queues.calibration import CAPACITY_SD, chains_by_class
+from cosim.macro.queues.equations import Conditions, Solution, critical_load, solve
+from cosim.macro.queues.paths import Roads
+from cosim.macro.queues.setting import Setting, setting_of
+from cosim.samples import Floats, Ints
+from cosim.simulator.demand import ScenarioDemand
+
+_DEVIATIONS = 1.645  # either way, for a range that should hold 90 % of single runs
+_CHANCE_CAPACITY_SD = 0.05  # between seeds, and between one mix of turns and another
+_BETA_SD = 0.2  # of its log, at loads beyond those of the fit
+_MANY_QUEUED = 15  # vehicles
+
+
+@dataclass(frozen=True)
+class QueuedAnswer:
+    series: Series
+    vehicles: float  # that have a way
+    summary: dict[str, Any]
+    warnings: list[str]
+
+
+def answer(
+    model: FittedModel,
+    demand: ScenarioDemand,
+    roads: Roads,
+    zone_of_edge: Ints,
+    kinds: Kinds,
+    what_if: WhatIf,
+    borders_s: Floats,
+) -> QueuedAnswer:
+    gateways = {gateway.name: gateway.edges for gateway in model.gateways}
+    setting = setting_of(demand, roads, zone_of_edge, len(model.zones), gateways, what_if.close)
+    trips, ways, passes = setting.trips, setting.ways, setting.passes
+    edge_ids = roads.network.edges["edge_id"].to_numpy()
+    known = {direction.edge: direction for gateway in model.gateways for direction in gateway.directions}
+    directions = [
+        next((known[e] for e in edge_ids[passes.of_edge == p] if e in known), Direction(edge="", capacity_sd=CAPACITY_SD))
+        for p in range(len(passes))
+    ]
+    conditions = _conditions(model, setting, directions, what_if)
+    pace_factor = np.array([kind.pace_factor for kind in model.classes])[kinds.fitted_class]
+    solved = solve(chains_by_class(setting, kinds.of_type, pace_factor), conditions, borders_s)
+
+    co2_g, low_g, high_g = (float(kinds.curves["CO2_g"].amounts_of(solved.series(v)).sum()) for v in range(3))
+    down, up = (
+        np.hypot(np.log(ratio), _DEVIATIONS * model.co2_scatter) if co2_g > 0 else 0.0
+        for ratio in (np.divide(min(low_g, high_g, co2_g), co2_g or 1) or 1, max(low_g, high_g, co2_g) / (co2_g or 1) or 1)
+    )
+    summary = {
+        "co2_range_g": [co2_g * float(np.exp(-down)), co2_g * float(np.exp(up))],
+        "gateways": _gateways(setting, solved, conditions, what_if),
+    }
+    warnings = _unknowable(model, setting, solved, conditions, directions)
+    if what_if.close and (fixed := trips.vehicles[trips.keeps_route & _uses(setting, what_if)].sum()):
+        warnings.append(f"About {fixed:,.0f} trips have a route over what is closed. They take the fastest other way.")
+    return QueuedAnswer(solved.series(), float(trips.vehicles[np.unique(ways.trip)].sum()), summary, warnings)
+
+
+def _conditions(model: FittedModel, setting: Setting, directions: list[Direction], what_if: WhatIf) -> Conditions:
+    """As fitted; then with more capacity and less congestion; then the other way."""
+    luck = _DEVIATIONS * np.array([[0.0], [1.0], [-1.0]])
+
+    def of(rows: Any, key: str) -> Floats:
+        return np.tile(np.array([getattr(row, key) for row in rows], dtype=float), (len(luck), 1))
+
+    asked = np.array([what_if.capacity.get(name, 1.0) for name in setting.passes.gateway])
+    capacity_sd = np.hypot(of(directions, "capacity_sd"), _CHANCE_CAPACITY_SD)
+    beta, max_load = of(model.zones, "beta"), of(model.zones, "max_load")
+    other_beta = beta * np.exp(-luck * _BETA_SD)
+    return Conditions(
+        of(model.zones, "pace_factor") * (1 + beta * max_load / 2) / (1 + other_beta * max_load / 2),
+        of(model.zones, "length_factor"),
+        other_beta,
+        of(model.zones, "diversion"),
+        setting.capacity_per_s * of(directions, "capacity_factor") * asked * np.exp(luck * capacity_sd),
+        of(directions, "preference_s"),
+        model.usual_load,
+        max_load[0],
+        setting.storage,
+    )
+
+
+def _gateways(setting: Setting, solved: Solution, conditions: Conditions, what_if: WhatIf) -> dict[str, Any]:
+    """The vehicles of both directions, and the rest for the one with the longer queue."""
+    found = {}
+    for name in dict.fromkeys(setting.passes.gateway):
+        own = np.flatnonzero(np.array(setting.passes.gateway) == name)
+        worst = own[solved.queued[0][:, own].max(axis=0).argmax()]
+        capacity_per_s, queued = conditions.capacity_per_s[0, worst], float(solved.queued[0, :, worst].max())
+        found[name] = {
+            "vehicles": float(solved.passed[0][:, own].sum()),
+            "capacity_veh_h": 0.0 if name in what_if.close else float(3600 * capacity_per_s),
+            "peak_queue": queued,
+            "peak_wait_s": float(queued / capacity_per_s),
+        }
+    return found
+
+
+def _uses(setting: Setting, what_if: WhatIf) -> Any:
+    closed = np.append(np.isin(setting.passes.gateway, list(what_if.close)), False)
+    routes = setting.trips.routes
+    return routes.total(closed[setting.passes.of_edge[routes.edges]]) > 0
+
+
+def _unknowable(
+    model: FittedModel, setting: Setting, solved: Solution, conditions: Conditions, directions: list[Direction]
+) -> list[str]:
+    loads = solved.series().vehicles.max(axis=0)
+    warnings = [
+        f"Gridlock is possible: {zone.name} holds up to {load:,.0f} vehicles, and its queues block junctions from about "
+        f"{critical:,.0f}. SUMO then teleports vehicles or holds them back, which the ODE cannot foresee. The truth may "
+        "lie far outside the range, so simulate this."
+        for zone, load, critical in zip(model.zones, loads, critical_load(conditions), strict=True)
+        if load > critical + 1
+    ]
+    queued = solved.queued[0].max(axis=0, initial=0)
+    untried = [
+        name
+        for name, direction, most in zip(setting.passes.gateway, directions, queued, strict=True)
+        if most > _MANY_QUEUED and not direction.saturated
+    ]
+    if untried:
+        warnings.append(
+            f"No fitted run saturated {', '.join(dict.fromkeys(untried))}, so the queue there rests on a capacity from "
+            "lanes, speeds and signals. A busier run in the fit would narrow the range."
+        )
+    return warnings
