@@ -59,6 +59,14 @@ def parse_share(text: str) -> tuple[str, float]:
     return name.strip(), float(share or 1) / (100 if percent else 1)
 
 
+def parse_fleet_change(text: str) -> dict[str, Any]:
+    of, equals, rest = text.partition("=")
+    if not equals:
+        raise InputError(f"--fleet {text} is not of the form OF=TO[:SHARE]. Write, say, car=battery:40%.")
+    to, share = parse_share(rest)
+    return {"of": of.strip(), "to": to, "share": share}
+
+
 def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 

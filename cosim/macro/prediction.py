@@ -28,13 +28,13 @@ from cosim.macro.tables import series_table, vehicles_en_route, vehicles_rmse_ov
 from cosim.samples import POLLUTANTS, Floats
 from cosim.simulator.configuration import Configuration, seconds
 from cosim.simulator.demand import ScenarioDemand, read_demand
+from cosim.simulator.demand.inputs import MAX_DAYS
 from cosim.simulator.network import Network
 from cosim.simulator.turns import read_turns
 from cosim.store.provenance import traffic_identity
 from cosim.store.run import Run
 from cosim.store.summary import MacroSummary
 
-MAX_DAYS = 14
 _RUN_OUT_S = 7200.0  # after the last departure, where the scenario has no end
 _LOAD_MARGIN = 1.1
 _POOR_FIT = 0.05
@@ -159,11 +159,12 @@ def _totals(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _extrapolation(model: FittedModel, series: Series) -> list[str]:
-    return [
-        f"Extrapolation: {zone.name} holds up to {load:,.0f} vehicles, and the fit saw at most {zone.max_load:,.0f}."
+    fuller = [
+        f"{zone.name} holds up to {load:,.0f} vehicles, and the fit saw at most {zone.max_load:,.0f}"
         for zone, load in zip(model.zones, series.vehicles.max(axis=0), strict=True)
         if load > _LOAD_MARGIN * zone.max_load + 1
     ]
+    return [f"Extrapolation: {'; '.join(fuller)}."] * bool(fuller)
 
 
 def macro_step(model: Path | None, configuration: Configuration, network: Network) -> Callable[[Run], MacroSummary]:

@@ -72,9 +72,8 @@ def scenario_of(run: Run) -> tuple[Roads, ScenarioDemand] | None:
 def _as_driven(run: Run, roads: Roads) -> ScenarioDemand:
     """The run's own trips, as if each were from its first edge to its last."""
     trips, edge_ids = run.vehicles, pd.Index(roads.network.edges["edge_id"])
-    carriageways = roads.network.edges["is_junction"].to_numpy()
     origin, destination = (edge_ids.get_indexer(pd.Index(trips[f"{end}_edge"])) for end in ("origin", "destination"))
-    routes = fastest(roads.graph(np.zeros(len(carriageways), bool)), origin, destination)
+    routes = fastest(roads.graph(np.zeros(len(edge_ids), bool)), origin, destination)
     rows = np.flatnonzero(routes.sizes > 0)
     if len(rows) < (1 - _SAME_DEMAND) * len(trips):
         raise InputError(f"The route files of {run.path} are gone or have changed, and its trips cannot be routed. Run it anew.")

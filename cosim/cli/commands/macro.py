@@ -1,12 +1,13 @@
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import cosim
-from cosim.cli.options import Begin, End, Json, Scenario, SumoHome
+from cosim.cli.options import Begin, End, Json, Scenario, SumoHome, parse_fleet_change
 from cosim.cli.printing import print_json, print_table, print_warnings
 from cosim.errors import InputError
 from cosim.report.kit.numbers import mass, percent, significant
@@ -65,22 +66,36 @@ def fit(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="MODEL.toml", help="A new file.")],
     zones: Annotated[str | None, typer.Option(metavar="N|FILE", help="A count, or a TAZ or GeoJSON file.")] = None,
     gateway: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=EDGE,EDGE", help="Such as a bridge. May be repeated.")
+        list[str] | None, typer.Option(metavar="NAME=EDGE,EDGE", help="Such as a bridge. May be repeated. By default, found in the runs.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Fit the ODE to stored runs."""
+    from cosim.macro.files import read_fitted_model
+
     if bare := [text for text in gateway or [] if "=" not in text]:
         raise InputError(f"--gateway {bare[0]} has no edges. Write NAME=EDGE,EDGE.")
     gateways = {name: edges.split(",") for name, _, edges in (text.partition("=") for text in gateway or [])}
     scores = cosim.fit_macro(runs, output, zones=int(zones) if zones and zones.isdigit() else zones, gateways=gateways)
+    fitted = read_fitted_model(output).gateways
     if as_json:
-        print_json({"model": str(output), "evidence": "fit", "scores": scores.to_dict("records")})
+        listed = {each.name: each.model_dump(include={"edges", "found", "directions"}) for each in fitted}
+        print_json({"model": str(output), "evidence": "fit", "scores": scores.to_dict("records"), "gateways": listed})
         return
     print_table(
         ["Run", "Trips", "Form", "CO2", "En route, RMSE/peak"],
         [[run, f"{n:,}", form, percent(co2), percent(rmse, False)] for run, n, form, co2, rmse in scores.to_numpy()],
     )
+    if directions := [(each.name, direction) for each in fitted for direction in each.directions]:
+        print_table(
+            ["Gateway", "From edge", "Peak flow, veh/h", "Capacity, veh/h", "Capacity from"],
+            [
+                [name, way.edge, f"{way.peak_flow_veh_h:,.0f}", f"{way.capacity_veh_h:,.0f}", "the runs" if way.saturated else "the network"]
+                for name, way in directions
+            ],
+        )
+    else:
+        print("The model has no gateways with a queue. Name some with --gateway, or give --zones that a bottleneck parts.")
     print(f"These are fits, not predictions. Model: {output}")
 
 
@@ -92,6 +107,14 @@ def predict(
     begin: Begin = None,
     end: End = None,
     close: Annotated[list[str] | None, typer.Option(metavar="GATEWAY", help="May be repeated.")] = None,
+    capacity: Annotated[
+        list[str] | None, typer.Option(metavar="GATEWAY=FACTOR", help="Such as 1.5 or -20%. May be repeated.")
+    ] = None,
+    scale: Annotated[float, typer.Option(metavar="FACTOR", help="On the number of trips.")] = 1.0,
+    spread: Annotated[float, typer.Option(metavar="FACTOR", help="On the time over which the trips set off.")] = 1.0,
+    fleet: Annotated[
+        list[str] | None, typer.Option(metavar="OF=TO[:SHARE]", help="Such as car=battery:40%. May be repeated.")
+    ] = None,
     output: Series = None,
     figure: Figure = None,
     as_json: Json = False,
@@ -104,7 +127,8 @@ def predict(
     from cosim.files.writing import write_csv
 
     result = cosim.predict_macro(
-        model, scenario, begin=begin, end=end, sumo_args=context.obj, close=close or (), figure=figure
+        model, scenario, begin=begin, end=end, sumo_args=context.obj, close=close or (), capacity=dict(map(_capacity, capacity or [])), scale=scale, spread=spread,
+        fleet=[parse_fleet_change(text) for text in fleet or []], figure=figure, sumo_home=sumo_home,
     )
     if output:
         write_csv(output, result.series)
@@ -120,3 +144,18 @@ def predict(
     rows += [[f"CO2 in {zone}", mass(grams), ""] for zone, grams in summary["zone_co2_g"].items()]
     print(f"Predicted for {summary['vehicles']:,.0f} trips, {summary['distance_km']:,.0f} km:")
     print_table(["", "Shared congestion", "Published form"], rows)
+    if "co2_range_g" in summary:
+        print("Nine in ten simulations should give between {} and {} of CO2.".format(*map(mass, summary["co2_range_g"])))
+    if gateways := summary.get("gateways"):
+        print_table(
+            ["Gateway", "Vehicles", "Capacity, veh/h", "Longest queue", "Wait, s"],
+            [[name, *(f"{value:,.0f}" for value in figures.values())] for name, figures in gateways.items()],
+        )
+
+
+def _capacity(text: str) -> tuple[str, float]:
+    """NAME=1.2, NAME=120% and NAME=+20% are the same."""
+    if not (match := re.fullmatch(r"(.+)=\s*([+\-−]?)(\d*\.?\d+)\s*(%?)", text)) or (match[2] and not match[4]):
+        raise InputError(f"--capacity cannot read {text!r}. Write GATEWAY=1.2, or GATEWAY=+20%.")
+    amount = float(match[3]) / (100 if match[4] else 1)
+    return match[1].strip(), {"": amount, "+": 1 + amount}.get(match[2], 1 - amount)

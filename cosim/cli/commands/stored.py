@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import cosim
-from cosim.cli.options import Json, NoReport, Output, RunFolder, Set, SumoHome, parse_pairs, parse_share
+from cosim.cli.options import Json, NoReport, Output, RunFolder, Set, SumoHome, parse_pairs, parse_fleet_change
 from cosim.cli.printing import print_json, print_run, print_table, print_warnings
 from cosim.errors import InputError
 
@@ -31,19 +31,11 @@ def reevaluate(
     sumo_home: SumoHome = None,
 ) -> None:
     """Evaluate a stored run again with another fleet or other settings, without simulating."""
-    changes = [_fleet_change(text) for text in fleet or []]
+    changes = [parse_fleet_change(text) for text in fleet or []]
     run = cosim.reevaluate(
         folder, output, fleet=changes, seed=seed, settings=parse_pairs(settings), report=not no_report
     )
     print_run(run, as_json)
-
-
-def _fleet_change(text: str) -> dict[str, Any]:
-    of, equals, rest = text.partition("=")
-    if not equals:
-        raise InputError(f"--fleet {text} is not of the form OF=TO[:SHARE]. Write, say, car=battery:40%.")
-    to, share = parse_share(rest)
-    return {"of": of.strip(), "to": to, "share": share}
 
 
 def report(folder: RunFolder, as_json: Json = False) -> None:

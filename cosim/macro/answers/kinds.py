@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -31,7 +31,7 @@ def kinds_of(model: FittedModel, demand: ScenarioDemand, fleet: Sequence[Mapping
     """A change of fleet leaves the driving as it is, as `cosim reevaluate` does."""
     names = list(model.zones[0].emission_factor)
     counts = np.bincount(demand.trips["type_index"], demand.trips["vehicles"], len(demand.types))
-    unseen, stand_ins = Counter[str](), Counter[str]()
+    unseen, stand_ins = defaultdict[str, float](float), defaultdict[str, float](float)
 
     def table(like: VehicleClass) -> Floats:
         rates = like.per_s, like.per_km, like.queued_per_s or like.per_s
@@ -49,9 +49,9 @@ def kinds_of(model: FittedModel, demand: ScenarioDemand, fleet: Sequence[Mapping
             try:
                 rates = rated(replace(vehicle_type, name=""), row)
             except InputError:
-                stand_ins[f"{vehicle_type.emission_class} as {model.classes[row].emission_class}"] += vehicles  # type: ignore[assignment]
+                stand_ins[f"{vehicle_type.emission_class} as {model.classes[row].emission_class}"] += vehicles
             else:
-                unseen[vehicle_type.emission_class] += vehicles  # type: ignore[assignment]
+                unseen[vehicle_type.emission_class] += vehicles
                 return rates
         return table(model.classes[row])
 
@@ -74,9 +74,9 @@ def kinds_of(model: FittedModel, demand: ScenarioDemand, fleet: Sequence[Mapping
         for pair, count in stand_ins.items()
     ]
     if unseen:
-        listed = ", ".join(name for name, _ in unseen.most_common(3)) + " and others" * (len(unseen) > 3)
+        listed = ", ".join(sorted(unseen, key=lambda name: -unseen[name])[:3]) + " and others" * (len(unseen) > 3)
         warnings.append(
-            f"The fit saw no {listed}. About {unseen.total():,.0f} such vehicles are rated as if they drove like "
+            f"The fit saw no {listed}. About {sum(unseen.values()):,.0f} such vehicles are rated as if they drove like "
             "the nearest class that it saw."
         )
     return Kinds(of_type.ravel(), distinct[:, 0].astype(np.intp), curves, warnings)

@@ -12,15 +12,17 @@ from cosim.macro.answers.what_if import WhatIf
 from cosim.macro.model_file import Direction, FittedModel
 from cosim.macro.ode.equations import Series
 from cosim.macro.queues.calibration import CAPACITY_SD, chains_by_class
-from cosim.macro.queues.equations import Conditions, Solution, critical_load, solve
+from cosim.macro.queues.equations import Conditions, Solution, solve
 from cosim.macro.queues.paths import Roads
 from cosim.macro.queues.setting import Setting, setting_of
-from cosim.samples import Floats, Ints
+from cosim.samples import Bools, Floats, Ints
 from cosim.simulator.demand import ScenarioDemand
 
 _DEVIATIONS = 1.645  # either way, for a range that should hold 90 % of single runs
 _CHANCE_CAPACITY_SD = 0.05  # between seeds, and between one mix of turns and another
-_BETA_SD = 0.2  # of its log, at loads beyond those of the fit
+_BETA_SD, _DELAY_SD = 0.3, 0.4  # of their logs
+_LOCKING = 0.3  # of a zone's storage
+_LOCKING_WAIT_S = 900.0
 _MANY_QUEUED = 15  # vehicles
 
 
@@ -55,10 +57,8 @@ def answer(
     solved = solve(chains_by_class(setting, kinds.of_type, pace_factor), conditions, borders_s)
 
     co2_g, low_g, high_g = (float(kinds.curves["CO2_g"].amounts_of(solved.series(v)).sum()) for v in range(3))
-    down, up = (
-        np.hypot(np.log(ratio), _DEVIATIONS * model.co2_scatter) if co2_g > 0 else 0.0
-        for ratio in (np.divide(min(low_g, high_g, co2_g), co2_g or 1) or 1, max(low_g, high_g, co2_g) / (co2_g or 1) or 1)
-    )
+    ratios = np.array([min(low_g, high_g, co2_g), max(low_g, high_g, co2_g)]) / co2_g if co2_g else np.ones(2)
+    down, up = np.hypot(np.log(ratios), _DEVIATIONS * model.co2_scatter)
     summary = {
         "co2_range_g": [co2_g * float(np.exp(-down)), co2_g * float(np.exp(up))],
         "gateways": _gateways(setting, solved, conditions, what_if),
@@ -86,10 +86,12 @@ def _conditions(model: FittedModel, setting: Setting, directions: list[Direction
         other_beta,
         of(model.zones, "diversion"),
         setting.capacity_per_s * of(directions, "capacity_factor") * asked * np.exp(luck * capacity_sd),
+        np.exp(-luck[:, 0] * _DELAY_SD),
         of(directions, "preference_s"),
         model.usual_load,
         max_load[0],
         setting.storage,
+        setting.delays,
     )
 
 
@@ -109,7 +111,7 @@ def _gateways(setting: Setting, solved: Solution, conditions: Conditions, what_i
     return found
 
 
-def _uses(setting: Setting, what_if: WhatIf) -> Any:
+def _uses(setting: Setting, what_if: WhatIf) -> Bools:
     closed = np.append(np.isin(setting.passes.gateway, list(what_if.close)), False)
     routes = setting.trips.routes
     return routes.total(closed[setting.passes.of_edge[routes.edges]]) > 0
@@ -119,14 +121,19 @@ def _unknowable(
     model: FittedModel, setting: Setting, solved: Solution, conditions: Conditions, directions: list[Direction]
 ) -> list[str]:
     loads = solved.series().vehicles.max(axis=0)
-    warnings = [
-        f"Gridlock is possible: {zone.name} holds up to {load:,.0f} vehicles, and its queues block junctions from about "
-        f"{critical:,.0f}. SUMO then teleports vehicles or holds them back, which the ODE cannot foresee. The truth may "
-        "lie far outside the range, so simulate this."
-        for zone, load, critical in zip(model.zones, loads, critical_load(conditions), strict=True)
-        if load > critical + 1
-    ]
     queued = solved.queued[0].max(axis=0, initial=0)
+    signs = [
+        f"{zone.name} holds up to {load:,.0f} vehicles, {load / storage:.0%} of what its lanes can"
+        for zone, load, storage in zip(model.zones, loads, setting.storage, strict=True)
+        if load > max(_LOCKING * storage, zone.max_load + _MANY_QUEUED)
+    ]
+    waits_s = queued / conditions.capacity_per_s[0]
+    if waits_s.max(initial=0) > _LOCKING_WAIT_S:
+        signs.append(f"drivers wait {waits_s.max() / 60:,.0f} minutes at {setting.passes.gateway[waits_s.argmax()]}")
+    warnings = [
+        f"Gridlock is possible: {'; '.join(signs)}. SUMO then teleports vehicles or holds them back, which the ODE "
+        "cannot foresee. The truth may lie far outside the range, so simulate this."
+    ] * bool(signs)
     untried = [
         name
         for name, direction, most in zip(setting.passes.gateway, directions, queued, strict=True)

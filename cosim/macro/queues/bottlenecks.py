@@ -78,7 +78,7 @@ def _crossings(roads: Roads, zone_of_edge: Ints, peak_per_s: Floats, junctions: 
         members = np.flatnonzero(outer & (street == best))
         directions = [members[way[members] == number] for number in np.unique(way[members])]
         busiest = max(directions, key=lambda some: peak_per_s[some].max())
-        yield _Crossing(members, (low, high), peak_per_s[busiest].max(), junctions.capacity_per_s(busiest))
+        yield _Crossing(members, (low, high), peak_per_s[busiest].max(), junctions.capacity_per_s[busiest].min())
         links = links[~covered]
 
 

@@ -51,10 +51,12 @@ class Constants:
         conditions = Conditions(
             *(each[None] for each in (self.pace_factor, self.length_factor, self.beta, self.diversion)),
             (self.capacity_factor * run.setting.capacity_per_s)[None],
+            np.ones(1),
             self.preference_s[None],
             self.usual_load,
             self.max_load,
             run.setting.storage,
+            run.setting.delays,
         )
         chains = chains_by_class(run.setting, run.class_of_type, self.class_pace_factor)
         return solve(chains, conditions, run.series.borders_s).series()
@@ -126,10 +128,12 @@ class _Problem:
             slowdown / np.maximum(self._max_load, 1.0),
             diversion / max(self._max_load.sum(), 1.0),
             np.exp(capacity) * setting.capacity_per_s,
+            np.ones(len(values)),
             60 * preference,
             self._usual_load,
             self._max_load,
             setting.storage,
+            setting.delays,
         )
 
     def class_paces(self, values: Floats) -> Floats:

@@ -11,9 +11,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cosim.macro.queues.paths import Roads
-from cosim.samples import Floats, Ints
+from cosim.samples import Bools, Floats, Ints
 
 NONE = -1
+_NEEDED = 0.2  # a street that this share of a gateway's traffic takes can hold up all of it
+_LEAST_ROOM = 0.3  # of such a street, however busy it is with other traffic
+_MINOR_ROAD = 0.65  # of the saturation flow, since each driver slows down to look
+_SOME = 0.02  # of a street's traffic
 _RUN_UP_M = 16.0  # a queue crosses the stop line at about the speed that it reaches in this distance
 _CRITICAL_GAP_S = 4.0  # Siegloch's t₀ for a driver who yields: capacity falls by exp(−t₀ · the flow with priority)
 _MOST_CONFLICT_PER_S = 0.3  # more is itself queueing, and leaves gaps
@@ -66,76 +70,65 @@ def passes_of(gateways: Mapping[str, Sequence[str]], roads: Roads) -> Passes:
 
 
 class Junctions:
-    """The capacity of any edge, given the flow a second that wants each turn."""
+    """What each edge can carry, given the flow a second that wants each turn."""
 
     def __init__(self, roads: Roads, drivers: Drivers, flow_per_s: Floats) -> None:
-        turns = self._turns = roads.turns
-        self._roads, self._drivers = roads, drivers
-        self._junction = pd.factorize(roads.network.edges["to_junction"])[0][turns.before]
-        self._usable = turns.for_cars & (turns.direction != _U_TURN)
-        self._movement = turns.rows_of(turns.before, turns.after)  # the lanes of one movement share its flow
-        lanes = np.bincount(self._movement, turns.for_cars, len(flow_per_s))[self._movement]
-        self._flow_per_s = turns.for_cars * flow_per_s[self._movement] / np.maximum(lanes, 1) + 1e-6 * self._usable
-        self._saturation_per_s = drivers.saturation_per_s(turns.speed_m_s)
+        turns, edges = roads.turns, len(roads.length_m)
+        movement = turns.rows_of(turns.before, turns.after)  # the lanes of one movement share its flow
+        rows = np.flatnonzero(turns.for_cars & ((turns.direction != _U_TURN) | (flow_per_s[movement] > 0)))
+        movement = np.unique(movement_row := movement[rows], return_inverse=True)[1]
+        flow = (flow_per_s[movement_row] + 1e-9) / np.bincount(movement)[movement]
+        saturation_per_s = drivers.saturation_per_s(turns.speed_m_s[rows])
+        gaps = np.exp(-_CRITICAL_GAP_S * _conflict_per_s(roads, rows, flow))
+        gaps *= np.where(turns.cycle_s[rows] > 0, 1.0, _MINOR_ROAD)
+        going = turns.priority_share[rows] + turns.yielding_share[rows] * gaps
+        service_s = 1 / np.maximum(saturation_per_s * going, 1e-3)
 
-    def capacity_per_s(self, edges: Ints) -> float:
-        """The least of the way in, and of the way out of each edge. Both are sought where the street next branches."""
-        turns, street = self._turns, self._whole_street(edges)
-        feeding = np.flatnonzero(self._usable & np.isin(turns.after, street) & ~np.isin(turns.before, street))
-        limits = [self._exit_per_s(edge) for edge in street]
-        if len(feeding):
-            fed_per_s = sum(
-                self._flow_per_s[feeding[turns.before[feeding] == feeder]].sum() / self._load(feeder)
-                for feeder in np.unique(turns.before[feeding])
-            )
-            open_share = int(np.bitwise_or.reduce(turns.green_slots[feeding])).bit_count() / 60
-            lanes = self._roads.network.edges["lanes"].to_numpy()[np.unique(turns.after[feeding])].sum()
-            merging_per_s = np.average(self._saturation_per_s[feeding], weights=self._flow_per_s[feeding])
-            limits += [fed_per_s, lanes * open_share * merging_per_s]
-        return max(float(min(limits)), 1e-3)
+        before, after = turns.before[rows], turns.after[rows]
+        lanes, lane = np.unique(np.column_stack([before, turns.lane[rows]]), axis=0, return_inverse=True)
+        lane, wanted_per_s = lane.ravel(), np.bincount(movement, flow)
+        for _ in range(20):  # drivers pick the emptier of the lanes that go their way
+            flow = flow / np.bincount(lane, flow * service_s)[lane]
+            flow *= (wanted_per_s / np.bincount(movement, flow))[movement]
+        load = np.zeros(edges)
+        np.maximum.at(load, lanes[:, 0], np.bincount(lane, flow * service_s))
+        self.flow_per_s = np.bincount(before, flow, edges)
+        self.hinders = np.bincount(before, flow * (turns.priority_share[rows] < 1), edges) / (self.flow_per_s + 1e-300) > _SOME
 
-    def _whole_street(self, edges: Ints) -> Ints:
-        turns = self._turns
-        before, after = np.unique(np.stack([turns.before, turns.after])[:, self._usable], axis=1)
-        through = (np.bincount(before)[before] == 1) & (np.bincount(after)[after] == 1)
-        before, after = before[through], after[through]
-        while len(further := np.setdiff1d([*after[np.isin(before, edges)], *before[np.isin(after, edges)]], edges)):
-            edges = np.append(edges, further)
-        return edges
+        # The way in is open while any signal before it is green.
+        slots = np.zeros(edges, np.int64)
+        np.bitwise_or.at(slots, after, turns.green_slots[rows])
+        open_share = np.where(slots > 0, (slots[:, None] >> np.arange(60) & 1).mean(axis=1), 1.0)
+        entering_per_s = np.bincount(after, flow, edges)
+        headway_s = np.bincount(after, flow / saturation_per_s, edges) / (entering_per_s + 1e-300)
+        lane_per_s = np.where(entering_per_s > 0, 1 / (headway_s + 1e-9), drivers.saturation_per_s(roads.limit_m_s))
+        way_in_per_s = roads.network.edges["lanes"].to_numpy() * open_share * lane_per_s
+        self.capacity_per_s = np.minimum(way_in_per_s, np.where(load > 0, self.flow_per_s / (load + 1e-300), np.inf))
 
-    def _exit_per_s(self, edge: int) -> float:
-        if not (leaving := self._usable & (self._turns.before == edge)).any():
-            lanes = self._roads.network.edges["lanes"].iloc[edge]
-            return float(lanes * self._drivers.saturation_per_s(self._roads.limit_m_s[[edge]])[0])
-        return float(self._flow_per_s[leaving].sum() / self._load(edge))
+    def gateway_per_s(self, own_edges: Ints, own_per_s: Floats) -> float:
+        """The flow at which the first street fills that much of a gateway's traffic needs, itself included.
 
-    def _load(self, edge: int) -> float:
-        """The share of the time that its busiest lane needs, where drivers pick the emptier of their lanes."""
-        rows = np.flatnonzero(self._usable & (self._turns.before == edge))
-        service_s = 1 / np.array([self._turn_per_s(row) for row in rows])
-        lane, movement = self._turns.lane[rows], np.unique(self._movement[rows], return_inverse=True)[1]
-        flow_per_s = self._flow_per_s[rows]
-        wanted_per_s = np.bincount(movement, flow_per_s)
-        for _ in range(30):
-            load = np.bincount(lane, flow_per_s * service_s)
-            flow_per_s = flow_per_s / load[lane]
-            flow_per_s *= (wanted_per_s / np.bincount(movement, flow_per_s))[movement]
-        return float(np.bincount(lane, flow_per_s * service_s).max())
+        ``own_per_s`` is that traffic on every edge. Other traffic there keeps its room, or its share if that is less.
+        """
+        share = own_per_s / (own_per_s[own_edges].max() + 1e-300)
+        share[own_edges] = 1.0
+        rows = np.flatnonzero(share >= _NEEDED)
+        capacity_per_s, all_per_s = self.capacity_per_s[rows], np.maximum(self.flow_per_s[rows], own_per_s[rows])
+        left = np.maximum(1 - (all_per_s - own_per_s[rows]) / capacity_per_s, own_per_s[rows] / (all_per_s + 1e-300))
+        return max(float((capacity_per_s * np.maximum(left, _LEAST_ROOM) / np.minimum(share[rows], 1)).min()), 1e-3)
 
-    def _turn_per_s(self, row: int) -> float:
-        turns = self._turns
-        conflict_per_s = 0.0
-        if turns.yielding_share[row]:
-            foes = (
-                (self._junction == self._junction[row])
-                & (turns.before != turns.before[row])
-                & (turns.green_slots & turns.green_slots[row] != 0)
-            )
-            if turns.priority_share[foes].any():  # else all yield to their right, which is about half of them
-                foes &= turns.priority_share > 0
-            crossing = (turns.direction != _RIGHT) & (turns.direction[row] != _RIGHT)
-            foes &= (turns.after == turns.after[row]) | crossing
-            weight = np.where(turns.priority_share[foes] > 0, 1, 0.5) / turns.open_share[foes]
-            conflict_per_s = min(self._flow_per_s[foes] @ weight, _MOST_CONFLICT_PER_S)
-        going = turns.priority_share[row] + turns.yielding_share[row] * np.exp(-_CRITICAL_GAP_S * conflict_per_s)
-        return max(float(self._saturation_per_s[row] * going), 1e-4)
+
+def _conflict_per_s(roads: Roads, rows: Ints, flow_per_s: Floats) -> Floats:
+    """For each of those turns, the flow that it yields to: that of other arms which it crosses or merges with."""
+    turns = roads.turns
+    at = pd.DataFrame({"junction": pd.factorize(roads.network.edges["to_junction"])[0][turns.before[rows]]}).reset_index()
+    pairs = at[turns.yielding_share[rows] > 0].merge(at[flow_per_s > 1e-6], on="junction")
+    mine, theirs = pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy()
+    own, other = rows[mine], rows[theirs]
+    crosses = (turns.direction[own] != _RIGHT) & (turns.direction[other] != _RIGHT)
+    meets = (turns.before[own] != turns.before[other]) & (turns.green_slots[own] & turns.green_slots[other] != 0)
+    meets &= crosses | (turns.after[own] == turns.after[other])
+    ranked = np.bincount(at["junction"], turns.priority_share[rows])[pairs["junction"]] > 0
+    weight = np.where(ranked, turns.priority_share[other] > 0, 0.5)  # where all yield to their right, about half count
+    conflict = np.bincount(mine, meets * weight * flow_per_s[theirs] / np.maximum(turns.open_share[other], 0.01), len(rows))
+    return np.asarray(np.minimum(conflict, _MOST_CONFLICT_PER_S), float)

@@ -4,8 +4,8 @@
     a queue        outflow = capacity · C / (q + q₀), with q all who queue at that gateway
     setting off    at once, but for those whose street is full
 
-A zone's slowdown is 1 + β·n for its n vehicles, so its outflow levels off. Past its critical load, queues block
-junctions and the outflow falls. Drivers choose their corridor as they set off, by a logit on its time at that moment.
+A zone's slowdown is 1 + β·n + its junctions' delay, for its n vehicles, queued ones included. So its outflow levels off.
+Past its critical load, queues block junctions and the outflow falls. Drivers choose their corridor as they set off, by a logit on its time at that moment.
 
 Each compartment also holds the summed lengths of its trips, so that vehicles and distance are both conserved.
 """
@@ -19,12 +19,20 @@ from scipy.sparse import csr_array
 
 from cosim.macro.ode.equations import Series
 from cosim.macro.queues.capacity import NONE
+from cosim.macro.queues.delays import Delays
 from cosim.macro.queues.ways import CHOICE_S, Trips, Ways, shares
 from cosim.samples import Floats, Ints
 
-STEP_S = 10.0
-K = dict(q0=0.5, block=0.0, fall=1.0, crit=0.5, full=0.8, qload=1.0, drop=0.0)
-_EMPTY = 1e-3  # vehicles
+STEP_S = 15.0
+# These were chosen on three small towns that validation does not use, and on Tartu's open network.
+_CHANCE_QUEUE = 1.5  # q₀, in vehicles: it gives the queue that random arrivals make below capacity
+_LONG_QUEUE = 20.0  # vehicles, from which a queue reaches into the junctions that feed it
+_CAPACITY_DROP = 0.12  # that such a queue causes
+_DETOUR = 0.25  # more distance, where all the time is lost to queues
+_CRITICAL, _FALL = 0.15, 0.3  # past this share of a zone's storage, times grow by the square of the excess times this
+_FULL = 0.6  # of the storage: no more vehicles find room to set off
+_MOST_DIVERSION = 3.0  # times the highest load of the fit
+_EMPTY = 0.01  # vehicles
 
 
 @dataclass(frozen=True)
@@ -36,10 +44,12 @@ class Conditions:
     beta: Floats  # by zone, per vehicle
     diversion: Floats  # by zone, per vehicle in the whole network
     capacity_per_s: Floats  # by pass
+    delay_factor: Floats  # one number, on the junctions' delays
     preference_s: Floats  # by pass: how much shorter it seems to those who choose
     usual_load: float
     max_load: Floats  # by zone, for all variants: the most that the fit saw
     storage: Floats  # likewise: the vehicles that its lanes hold
+    delays: Delays
 
 
 @dataclass(frozen=True)
@@ -128,11 +138,6 @@ def solve(chains: Chains, conditions: Conditions, borders_s: Floats, step_s: flo
     return Solution(borders_s, driving_s, queueing_s, distance_m, by_pass[0], queued, waiting, counts[1], state.vehicles())
 
 
-def critical_load(conditions: Conditions) -> Floats:
-    """By zone. A load that the fit saw is one that the zone can take."""
-    return np.maximum(K["crit"] * conditions.storage, conditions.max_load)
-
-
 def _gather(group: Ints, groups: int) -> csr_array:
     return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=(groups, len(group)))
 
@@ -168,7 +173,10 @@ class _State:
         self._time_by_class = csr_array((self._free_s[stage, zone], (cell, stage)), shape=shape)
         self._length_by_class = csr_array((chains.length_m[stages][stage, zone], (cell, stage)), shape=shape)
 
-        self._moving, self._standing = np.zeros((2, zones, variants))
+        self._moving, self._standing, self._flow = np.zeros((3, zones, variants))
+        # A load that the fit saw is one that the zone can take.
+        self._critical = np.maximum(_CRITICAL * conditions.storage, conditions.max_load)[:, None]
+        self._full = np.maximum(_FULL * conditions.storage, 2 * conditions.max_load)[:, None]
         self._capacity_per_s = conditions.capacity_per_s.T
         self._wait_s = np.zeros_like(self._capacity_per_s)
         self._by_class = np.zeros((3, zones, chains.classes, variants))
@@ -186,15 +194,16 @@ class _State:
 
     def step(self, departing: slice, step_s: float) -> None:
         given, load = self._conditions, self._moving + self._standing
-        seen = np.minimum(load.sum(axis=0), given.max_load.sum())
-        stretch = given.length_factor.T * np.exp(given.diversion.T * (seen - given.usual_load))
-        critical = critical_load(given)[:, None]
-        felt = self._moving + K["qload"] * self._standing
-        slow = stretch * given.pace_factor.T * (1 + given.beta.T * felt) * (1 + K["fall"] * np.maximum(load / critical - 1, 0) ** 2)
+        delay = given.delay_factor * given.delays.at(self._flow)
+        lost = (self._standing + self._moving * delay / (1 + delay)) / (load + _LONG_QUEUE)
+        seen = np.minimum(load.sum(axis=0), _MOST_DIVERSION * given.max_load.sum())
+        stretch = given.length_factor.T * np.exp(given.diversion.T * (seen - given.usual_load)) * (1 + _DETOUR * lost)
+        pace = stretch * given.pace_factor.T
+        slow = pace * (1 + delay + given.beta.T * load) * (1 + _FALL * np.maximum(load / self._critical - 1, 0) ** 2)
         if departing.stop > departing.start:
             self._choose(departing, slow)
         self._set_off(load, step_s)
-        flowing = stretch * given.pace_factor.T * (1 + given.beta.T * given.max_load[:, None])
+        flowing = pace * (1 + delay + given.beta.T * given.max_load[:, None])
         self._drive(slow, np.minimum(slow, flowing), stretch, step_s)
         self._serve(step_s)
 
@@ -208,9 +217,8 @@ class _State:
         np.add.at(self._held[1], self._heads.start + chain, vehicles * chains.size[departing, None])
 
     def _set_off(self, load: Floats, step_s: float) -> None:
-        full = np.maximum(K["full"] * self._conditions.storage, 1.2 * self._conditions.max_load)[:, None]
-        room = np.clip(1 - load / full, 0, 1)
-        going = self._held[:, self._heads] * np.minimum(1, step_s * room**4 / (K["block"] + 1e-9) / (1 - room + 1e-9))[self._origin]
+        """Room runs out over the last fifth of a full zone's load."""
+        going = self._held[:, self._heads] * np.clip(5 * (1 - load / self._full), 0, 1)[self._origin]
         self._held[:, self._heads] -= going
         self._held[:, self._after_head] += going
         self._counts[0] += self._held[0, self._heads].sum(axis=0) * step_s
@@ -227,17 +235,19 @@ class _State:
         self._by_class[0] += free_s * flowing[:, None]
         self._by_class[1] += free_s * (slow - flowing)[:, None]
         self._by_class[2] += (self._length_by_class @ going[1]).reshape(shape) * stretch[:, None]
-        self._moving = free_s.sum(axis=1) * slow / step_s
+        self._flow = free_s.sum(axis=1) / step_s
+        self._moving = self._flow * slow
 
     def _serve(self, step_s: float) -> None:
-        held, q0 = self._held[:, self._queues], K["q0"]
+        held, q0 = self._held[:, self._queues], _CHANCE_QUEUE
         before = self._by_pass @ held[0]
-        excess = before - q0 - self._capacity_per_s * step_s
+        capacity_per_s = self._capacity_per_s * (1 - _CAPACITY_DROP * before**2 / (before**2 + _LONG_QUEUE ** 2))
+        excess = before - q0 - capacity_per_s * step_s
         after = (excess + np.sqrt(excess**2 + 4 * q0 * before)) / 2  # solves after = before − step · outflow(after)
         going = held * np.clip(1 - after / (before + 1e-300), 0, 1)[self._pass]
         held -= going
         self._held[:, self._after_queue] += going
-        self._wait_s = (after + q0) / self._capacity_per_s
+        self._wait_s = (after + q0) / capacity_per_s
         self._standing = self._queues_by_zone @ held[0]
         self._by_class[1] += (self._queues_by_class @ held[0]).reshape(self._by_class.shape[1:]) * step_s
         self._by_pass_totals += np.stack([before - after, after * step_s])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.macro.queues.capacity import Drivers, Junctions, Passes, passes_of
+from cosim.macro.queues.delays import Delays, junction_delays
 from cosim.macro.queues.paths import Paths, Roads
 from cosim.macro.queues.ways import Trips, Ways, ways_of
 from cosim.samples import Floats, Ints
@@ -24,6 +25,7 @@ class Setting:
     ways: Ways
     capacity_per_s: Floats  # by pass, from the network alone
     storage: Floats  # by zone: the vehicles that its lanes hold
+    delays: Delays
 
 
 def setting_of(
@@ -39,11 +41,15 @@ def setting_of(
     roads = roads.during(trips.depart_s.min(), trips.depart_s.max())
     ways = ways_of(trips, roads, zone_of_edge, zones, passes, shut)
     drivers = drivers_of(demand)
-    junctions = Junctions(roads, drivers, ways.turn_use * peak_share_per_s(trips))
-    capacity_per_s = np.array([junctions.capacity_per_s(np.flatnonzero(passes.of_edge == p)) for p in range(len(passes))])
+    peak_per_s = peak_share_per_s(trips)
+    junctions = Junctions(roads, drivers, ways.turn_use * peak_per_s)
+    capacity_per_s = np.array(
+        [junctions.gateway_per_s(np.flatnonzero(passes.of_edge == p), use * peak_per_s) for p, use in enumerate(ways.edge_use)]
+    )
     lane_m = (edges["length_m"] * edges["lanes"] * (edges["is_road"] & ~edges["is_junction"])).to_numpy()
     storage = np.bincount(zone_of_edge, lane_m, zones) / (drivers.space_m @ drivers.share)
-    return Setting(trips, passes, ways, capacity_per_s, np.maximum(storage, 1.0))
+    delays = junction_delays(junctions, roads, ways.turn_use * peak_per_s, zone_of_edge, zones)
+    return Setting(trips, passes, ways, capacity_per_s, np.maximum(storage, 1.0), delays)
 
 
 def trips_of(demand: ScenarioDemand) -> Trips:

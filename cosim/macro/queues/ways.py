@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from cosim.macro.queues.capacity import NONE, Passes
 from cosim.macro.queues.paths import ByWayOf, Paths, Roads, fastest
@@ -44,6 +45,7 @@ class Ways:
     free_s: Floats
     usual_share: Floats  # of its trip, on an empty network
     turn_use: Floats  # the vehicles over each turn, likewise
+    edge_use: Floats  # by pass: its vehicles on each edge, likewise
     # By compartment:
     of_corridor: Ints
     queues_at: Ints  # the pass, or NONE
@@ -116,10 +118,13 @@ def ways_of(trips: Trips, roads: Roads, zone_of_edge: Ints, zones: int, passes: 
 
     share = shares(-free_s / CHOICE_S, np.flatnonzero(np.diff(trip, prepend=-1)))
     weight = (trips.vehicles[trip] * (share + 1e-3))[paths.path]
-    use = np.bincount(turn + 1, (trips.vehicles[trip] * share)[paths.path], len(roads.turn_s))[1:]
+    turn_use = np.asarray(np.bincount(turn + 1, weight, len(roads.turn_s))[1:], float)
+    at = np.flatnonzero(_entering(paths, passes))
+    crossing = csr_array((np.ones(len(at)), (passes.of_edge[paths.edges[at]], paths.path[at])), (len(passes), len(paths)))
+    edge_use = (crossing @ csr_array((weight, paths.edges, paths.starts), (len(paths), len(shut)))).toarray()
     time_s *= (1 + trips.stop_s[trip] * whole_m / driven_m / free_s)[paths.path]
     chains = _compartments(paths, corridor, zone_of_edge, zones, passes, weight, length_m, time_s)
-    return Ways(trip, corridor, driven_m, paths.total(time_s) * driven_m / whole_m, share, np.asarray(use, float), *chains)
+    return Ways(trip, corridor, driven_m, paths.total(time_s) * driven_m / whole_m, share, turn_use, edge_use, *chains)
 
 
 def shares(utility: Floats, firsts: Ints) -> Floats:
