@@ -17,7 +17,7 @@ from cosim.emissions.settings import ModelSettings, WearSettings
 from cosim.emissions.vehicles.fleet import category
 from cosim.emissions.vehicles.garage import Garage
 from cosim.emissions.wear.placement import WearModel
-from cosim.files.toml import Section
+from cosim.files.toml import Section, validate
 from cosim.samples import GRAVITY_M_S2, Floats, Samples, VehicleType, column_name
 from cosim.simulator.emission_map import SumoCurves
 from cosim.store.run import Run, has_table, settings_of
@@ -195,8 +195,11 @@ def queued_rates(
     if not share.any():
         return rates
     share /= share.sum()
-    queue = driving.model_copy(update={"patterns": {drives_as: pattern.model_copy(update={"slow_share": tuple(share)})}})
-    rated = rated_on(queue, drives_as, vehicle_type, model, WearSettings(edition=wear_edition), Garage({}))
+    queue = driving.model_copy(
+        update={"patterns": {drives_as: pattern.model_copy(update={"slow_share": tuple(share)})}}
+    )
+    wear = validate(WearSettings, {"edition": wear_edition}, "The model")
+    rated = rated_on(queue, drives_as, vehicle_type, model, wear, Garage({}))
     crept_km = share @ speed_m_s / 1000
     exhaust = [name for name in rates if name in rated and not name.endswith("_TSP_g")]
     return rates | {name: max(float(rated[name][0] - per_km[name] * crept_km), 0.0) for name in exhaust}

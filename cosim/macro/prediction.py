@@ -141,7 +141,9 @@ def _left_out(share: float, cause: str, cure: str) -> list[str]:
 def _blind_spots_of_published(model: FittedModel, what_if: WhatIf, matched: float) -> list[str]:
     warnings = []
     if what_if.capacity or any(gateway.found and gateway.name in what_if.close for gateway in model.gateways):
-        warnings.append("The published form has no capacities, and only the gateways of --gateway. It misses this change.")
+        warnings.append(
+            "The published form has no capacities, and only the gateways of --gateway. It misses this change."
+        )
     if matched < 1 - _MOST_UNMATCHED / 5:
         warnings.append(f"The published form has no corridor for {1 - matched:.0%} of the trips, and leaves them out.")
     return warnings

@@ -63,7 +63,11 @@ def read_turns(configuration: Configuration, network: Network) -> Turns:
     """Of a signal's programs, the last one loaded runs."""
     files = [*configuration.files("net-file"), *configuration.files("additional-files")]
     lit = not configuration.is_set("tls.all-off")
-    arrays = cached_arrays("turns", [Path(__file__), str(lit), *files, *referenced_files(configuration.files("additional-files"))], lambda: _read(files, network, lit))
+    arrays = cached_arrays(
+        "turns",
+        [Path(__file__), str(lit), *files, *referenced_files(configuration.files("additional-files"))],
+        lambda: _read(files, network, lit),
+    )
     return Turns(**arrays)
 
 
@@ -131,4 +135,9 @@ def _right_of_way(connection: dict[str, str], phases: Phases | None) -> tuple[fl
         sum(time_s for time_s, state in phases if state[link] in green) / cycle_s for green in ("GO", "gso")
     )
     at_slot = np.searchsorted(ends_s, (np.arange(60) + 0.5) * cycle_s / 60)
-    return priority, yielding, cycle_s, sum(1 << slot for slot, phase in enumerate(at_slot) if letters[phase] in "GOgso")
+    return (
+        priority,
+        yielding,
+        cycle_s,
+        sum(1 << slot for slot, phase in enumerate(at_slot) if letters[phase] in "GOgso"),
+    )

@@ -11,8 +11,8 @@ from cosim.emissions.vehicles.fleet import category
 from cosim.emissions.vehicles.fleet_change import FleetChange, change_fleet
 from cosim.errors import InputError
 from cosim.files.toml import validate
-from cosim.macro.driving import Driving, driving_of
 from cosim.macro.answers.fleets import rates_of, with_fleet
+from cosim.macro.driving import Driving, driving_of
 from cosim.macro.model_file import VehicleClass
 from cosim.macro.observations import observe
 from cosim.macro.ode.regression import emission_curves

@@ -66,7 +66,10 @@ def fit(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="MODEL.toml", help="A new file.")],
     zones: Annotated[str | None, typer.Option(metavar="N|FILE", help="A count, or a TAZ or GeoJSON file.")] = None,
     gateway: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=EDGE,EDGE", help="Such as a bridge. May be repeated. By default, found in the runs.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=EDGE,EDGE", help="Such as a bridge. May be repeated. By default, found in the runs."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -90,12 +93,20 @@ def fit(
         print_table(
             ["Gateway", "From edge", "Peak flow, veh/h", "Capacity, veh/h", "Capacity from"],
             [
-                [name, way.edge, f"{way.peak_flow_veh_h:,.0f}", f"{way.capacity_veh_h:,.0f}", "the runs" if way.saturated else "the network"]
+                [
+                    name,
+                    way.edge,
+                    f"{way.peak_flow_veh_h:,.0f}",
+                    f"{way.capacity_veh_h:,.0f}",
+                    "the runs" if way.saturated else "the network",
+                ]
                 for name, way in directions
             ],
         )
     else:
-        print("The model has no gateways with a queue. Name some with --gateway, or give --zones that a bottleneck parts.")
+        print(
+            "The model has no gateways with a queue. Name some with --gateway, or give --zones that a bottleneck parts."
+        )
     print(f"These are fits, not predictions. Model: {output}")
 
 
@@ -127,8 +138,18 @@ def predict(
     from cosim.files.writing import write_csv
 
     result = cosim.predict_macro(
-        model, scenario, begin=begin, end=end, sumo_args=context.obj, close=close or (), capacity=dict(map(_capacity, capacity or [])), scale=scale, spread=spread,
-        fleet=[parse_fleet_change(text) for text in fleet or []], figure=figure, sumo_home=sumo_home,
+        model,
+        scenario,
+        begin=begin,
+        end=end,
+        sumo_args=context.obj,
+        close=close or (),
+        capacity=dict(map(_capacity, capacity or [])),
+        scale=scale,
+        spread=spread,
+        fleet=[parse_fleet_change(text) for text in fleet or []],
+        figure=figure,
+        sumo_home=sumo_home,
     )
     if output:
         write_csv(output, result.series)
@@ -145,7 +166,9 @@ def predict(
     print(f"Predicted for {summary['vehicles']:,.0f} trips, {summary['distance_km']:,.0f} km:")
     print_table(["", "Shared congestion", "Published form"], rows)
     if "co2_range_g" in summary:
-        print("Nine in ten simulations should give between {} and {} of CO2.".format(*map(mass, summary["co2_range_g"])))
+        print(
+            "Nine in ten simulations should give between {} and {} of CO2.".format(*map(mass, summary["co2_range_g"]))
+        )
     if gateways := summary.get("gateways"):
         print_table(
             ["Gateway", "Vehicles", "Capacity, veh/h", "Longest queue", "Wait, s"],

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import cosim
-from cosim.cli.options import Json, NoReport, Output, RunFolder, Set, SumoHome, parse_pairs, parse_fleet_change
+from cosim.cli.options import Json, NoReport, Output, RunFolder, Set, SumoHome, parse_fleet_change, parse_pairs
 from cosim.cli.printing import print_json, print_run, print_table, print_warnings
-from cosim.errors import InputError
 
 
 def reevaluate(

@@ -18,11 +18,18 @@ from cosim.simulator.network import Network
 
 
 def corridor_demand(
-    model: FittedModel, asked: ScenarioDemand, network: Network, zone_of_edge: Ints, kinds: Kinds, closed: Collection[str]
+    model: FittedModel,
+    asked: ScenarioDemand,
+    network: Network,
+    zone_of_edge: Ints,
+    kinds: Kinds,
+    closed: Collection[str],
 ) -> Demand:
     """Trips between zones that have no open corridor are left out."""
     table = asked.trips
-    trips = trips_between(table, network, zone_of_edge, kinds.of_type[table["type_index"]], table["vehicles"].to_numpy())
+    trips = trips_between(
+        table, network, zone_of_edge, kinds.of_type[table["type_index"]], table["vehicles"].to_numpy()
+    )
     gateway_of_edge = np.full(len(network.edges), NO_GATEWAY)
     for number, gateway in reversed(list(enumerate(model.gateways))):
         if not gateway.found:

@@ -56,7 +56,9 @@ def kinds_of(model: FittedModel, demand: ScenarioDemand, fleet: Sequence[Mapping
         return table(model.classes[row])
 
     rows = []
-    for before, count, after in zip(demand.types, counts, with_fleet(demand.types, counts.tolist(), fleet), strict=True):
+    for before, count, after in zip(
+        demand.types, counts, with_fleet(demand.types, counts.tolist(), fleet), strict=True
+    ):
         row, exact = class_of(model.classes, before)
         rates = sum(
             share * (own(kind, row, exact, count * share) if kind == before else rated(replace(kind, name=""), row))
@@ -66,7 +68,9 @@ def kinds_of(model: FittedModel, demand: ScenarioDemand, fleet: Sequence[Mapping
     distinct, of_type = np.unique(rows, axis=0, return_inverse=True)
     per_s, per_km, queued_per_s = distinct[:, 1:].reshape(len(distinct), 3, -1).transpose(1, 2, 0)
     curves = {
-        name: Curves(per_s[at], per_km[at] / 1000, np.array([z.emission_factor[name] for z in model.zones]), queued_per_s[at])
+        name: Curves(
+            per_s[at], per_km[at] / 1000, np.array([z.emission_factor[name] for z in model.zones]), queued_per_s[at]
+        )
         for at, name in enumerate(names)
     }
     warnings = [

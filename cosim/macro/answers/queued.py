@@ -49,7 +49,9 @@ def answer(
     edge_ids = roads.network.edges["edge_id"].to_numpy()
     known = {direction.edge: direction for gateway in model.gateways for direction in gateway.directions}
     directions = [
-        next((known[e] for e in edge_ids[passes.of_edge == p] if e in known), Direction(edge="", capacity_sd=CAPACITY_SD))
+        next(
+            (known[e] for e in edge_ids[passes.of_edge == p] if e in known), Direction(edge="", capacity_sd=CAPACITY_SD)
+        )
         for p in range(len(passes))
     ]
     conditions = _conditions(model, setting, directions, what_if)

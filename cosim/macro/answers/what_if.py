@@ -34,7 +34,9 @@ class WhatIf:
         factors |= {f"The capacity of {name}": factor for name, factor in self.capacity.items()}
         for what, factor in factors.items():
             if not (isinstance(factor, int | float) and math.isfinite(factor) and 0 < factor <= _MOST_FACTOR):
-                raise InputError(f"{what} is {factor!r}. Give a factor above 0 and up to {_MOST_FACTOR:g}, such as 1.2.")
+                raise InputError(
+                    f"{what} is {factor!r}. Give a factor above 0 and up to {_MOST_FACTOR:g}, such as 1.2."
+                )
         if self.capacity and model.format_version == 1:
             raise InputError("The model is of format 1, whose gateways have no capacity. Fit it anew.")
 

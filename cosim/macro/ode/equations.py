@@ -44,6 +44,10 @@ class Series:
     queueing_s: Floats | None = None  # of the time en route, in the form with queues
 
     @property
+    def queueing_share(self) -> Floats:
+        return 0 * self.en_route_s if self.queueing_s is None else self.queueing_s / (self.en_route_s + 1e-9)
+
+    @property
     def vehicles(self) -> Floats:
         """The mean number en route, by interval and zone."""
         return np.asarray(self.en_route_s.sum(axis=2) / np.diff(self.borders_s)[:, None])

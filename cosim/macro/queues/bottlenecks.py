@@ -48,7 +48,9 @@ def find_bottlenecks(
             busy = any(crossings[row].flow_per_s > _BUSY / 2 * crossings[row].capacity_per_s for row in rows)
             if needed and busy and len(rows) <= min(_NARROW, MOST_FOUND - len(chosen)):
                 chosen += rows
-        chosen += [row for row, c in enumerate(crossings) if row not in chosen and c.flow_per_s > _BUSY * c.capacity_per_s]
+        chosen += [
+            row for row, c in enumerate(crossings) if row not in chosen and c.flow_per_s > _BUSY * c.capacity_per_s
+        ]
         crossings = [crossings[row] for row in sorted(chosen[:MOST_FOUND])]
     edges, found, uses = roads.network.edges, {}, Counter[str]()
     for crossing in crossings:
@@ -64,7 +66,10 @@ def _crossings(roads: Roads, zone_of_edge: Ints, peak_per_s: Floats, junctions: 
     edges, turns = roads.network.edges, roads.turns
     outer = ~edges["is_junction"].to_numpy()
     carriageways = find_carriageways(roads.network)
-    way, street = carriageways.number, _streets(carriageways.number, outer, carriageways.start_m, carriageways.end_m, edges)
+    way, street = (
+        carriageways.number,
+        _streets(carriageways.number, outer, carriageways.start_m, carriageways.end_m, edges),
+    )
     over = turns.for_cars & (zone_of_edge[turns.before] != zone_of_edge[turns.after]) & (turns.direction != ord("t"))
     links = np.unique(np.column_stack([turns.before, turns.after])[over], axis=0)
     street_flow = pd.Series(peak_per_s[outer]).groupby(street[outer]).max()
@@ -84,7 +89,9 @@ def _crossings(roads: Roads, zone_of_edge: Ints, peak_per_s: Floats, junctions: 
 
 def _streets(way: Ints, outer: Bools, start_m: Floats, end_m: Floats, edges: pd.DataFrame) -> Ints:
     """A number for each edge, which a carriageway shares with the one that runs back beside it."""
-    table = edges.loc[outer & edges["is_road"], ["from_junction", "to_junction"]].assign(way=way[outer & edges["is_road"]])
+    table = edges.loc[outer & edges["is_road"], ["from_junction", "to_junction"]].assign(
+        way=way[outer & edges["is_road"]]
+    )
     starts, ends = (pd.MultiIndex.from_frame(table[["way", f"{end}_junction"]]) for end in ("from", "to"))
     first, last = (table[mask].drop_duplicates("way") for mask in (~starts.isin(ends), ~ends.isin(starts)))
     last = last.reset_index().set_index("way").reindex(first["way"]).dropna()

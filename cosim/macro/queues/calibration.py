@@ -49,7 +49,10 @@ class Constants:
 
     def solved(self, run: Witness) -> Series:
         conditions = Conditions(
-            *(each[None] for each in (self.pace_factor, self.length_factor, self.beta, self.diversion)),
+            self.pace_factor[None],
+            self.length_factor[None],
+            self.beta[None],
+            self.diversion[None],
             (self.capacity_factor * run.setting.capacity_per_s)[None],
             np.ones(1),
             self.preference_s[None],
@@ -91,7 +94,10 @@ def calibrate(runs: Sequence[Witness]) -> Constants:
     spread = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)))
     fitted = problem.conditions(values[None], runs[0].setting)
     return Constants(
-        *(each[0] for each in (fitted.pace_factor, fitted.length_factor, fitted.beta, fitted.diversion)),
+        fitted.pace_factor[0],
+        fitted.length_factor[0],
+        fitted.beta[0],
+        fitted.diversion[0],
         fitted.max_load,
         fitted.usual_load,
         np.exp(problem.parts(values)[4]),
@@ -110,12 +116,16 @@ class _Problem:
         zones, passes = loads.shape[1], len(runs[0].setting.passes)
         self._sizes = [zones] * 4 + [passes] * 2
         # A gateway carries at least what it was seen to carry.
-        used = np.max([peak_flow_per_s(run.count_borders_s, run.passed) / run.setting.capacity_per_s for run in runs], axis=0)
+        used = np.max(
+            [peak_flow_per_s(run.count_borders_s, run.passed) / run.setting.capacity_per_s for run in runs], axis=0
+        )
         least_capacity = np.log(np.maximum(used, 1e-3))
         self.prior = np.concatenate([np.zeros(4 * zones), np.maximum(least_capacity + 0.1, 0), np.zeros(passes)])
         self.lowest = np.repeat([-np.inf, -np.inf, 0, -np.inf, -np.inf, -np.inf], self._sizes)
         self.parts(self.lowest)[4][:] = least_capacity - 0.05
-        self._sd = np.repeat([_PACE_SD, _LENGTH_SD, _SLOWDOWN_SD, _DIVERSION_SD, CAPACITY_SD, _PREFERENCE_SD], self._sizes)
+        self._sd = np.repeat(
+            [_PACE_SD, _LENGTH_SD, _SLOWDOWN_SD, _DIVERSION_SD, CAPACITY_SD, _PREFERENCE_SD], self._sizes
+        )
 
     def parts(self, values: Floats) -> list[Floats]:
         return np.split(values, np.cumsum(self._sizes)[:-1], axis=-1)
@@ -146,7 +156,9 @@ class _Problem:
         seen_s, seen_m, our_s, our_m = sums
         expected_s = seen_m * np.where(our_m > 0, our_s / (our_m + 1e-9), our_s.sum() / our_m.sum())
         prior_s = _CLASS_PRIOR_M * seen_s.sum() / seen_m.sum()
-        return np.asarray(np.clip((seen_s + prior_s) / (expected_s * seen_s.sum() / expected_s.sum() + prior_s), 0.1, 10))
+        return np.asarray(
+            np.clip((seen_s + prior_s) / (expected_s * seen_s.sum() / expected_s.sum() + prior_s), 0.1, 10)
+        )
 
     def misfit(self, chains: Sequence[Chains], values: Floats, step_s: float) -> Floats:
         """A row for each variant, in standard deviations."""
@@ -154,13 +166,18 @@ class _Problem:
         for run, its_chains in zip(self._runs, chains, strict=True):
             borders_s = run.series.borders_s
             solved = solve(its_chains, self.conditions(values, run.setting), borders_s, step_s)
-            pairs = (solved.driving_s + solved.queueing_s, run.series.en_route_s), (solved.distance_m, run.series.distance_m)
+            pairs = (
+                (solved.driving_s + solved.queueing_s, run.series.en_route_s),
+                (solved.distance_m, run.series.distance_m),
+            )
             for ours, seen in pairs:
                 gap, whole = ours.sum(axis=3) - seen.sum(axis=2), seen.sum(axis=(1, 2))
                 parts.append(gap.reshape(len(values), -1) / (_MINUTE_SD * whole.max()))
                 parts.append(gap.sum(axis=2) / (_MINUTE_SD * whole.max()))
                 parts.append(np.column_stack([gap.sum(axis=1), gap.sum(axis=(1, 2))]) / (_TOTAL_SD * whole.sum()))
-            within = np.diff(np.clip(run.count_borders_s[:, None], borders_s[:-1], borders_s[1:]), axis=0) / np.diff(borders_s)
+            within = np.diff(np.clip(run.count_borders_s[:, None], borders_s[:-1], borders_s[1:]), axis=0) / np.diff(
+                borders_s
+            )
             gap = np.einsum("ci,vip->vcp", within, solved.passed) - run.passed
             parts.append((gap / np.sqrt(4 + 2 * run.passed + (0.05 * run.passed) ** 2)).reshape(len(values), -1))
         return np.hstack(parts)

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cosim.macro.queues.paths import Roads
-from cosim.samples import Bools, Floats, Ints
+from cosim.samples import Floats, Ints
 
 NONE = -1
 _NEEDED = 0.2  # a street that this share of a gateway's traffic takes can hold up all of it
@@ -93,7 +93,9 @@ class Junctions:
         load = np.zeros(edges)
         np.maximum.at(load, lanes[:, 0], np.bincount(lane, flow * service_s))
         self.flow_per_s = np.bincount(before, flow, edges)
-        self.hinders = np.bincount(before, flow * (turns.priority_share[rows] < 1), edges) / (self.flow_per_s + 1e-300) > _SOME
+        self.hinders = (
+            np.bincount(before, flow * (turns.priority_share[rows] < 1), edges) / (self.flow_per_s + 1e-300) > _SOME
+        )
 
         # The way in is open while any signal before it is green.
         slots = np.zeros(edges, np.int64)
@@ -121,7 +123,9 @@ class Junctions:
 def _conflict_per_s(roads: Roads, rows: Ints, flow_per_s: Floats) -> Floats:
     """For each of those turns, the flow that it yields to: that of other arms which it crosses or merges with."""
     turns = roads.turns
-    at = pd.DataFrame({"junction": pd.factorize(roads.network.edges["to_junction"])[0][turns.before[rows]]}).reset_index()
+    at = pd.DataFrame(
+        {"junction": pd.factorize(roads.network.edges["to_junction"])[0][turns.before[rows]]}
+    ).reset_index()
     pairs = at[turns.yielding_share[rows] > 0].merge(at[flow_per_s > 1e-6], on="junction")
     mine, theirs = pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy()
     own, other = rows[mine], rows[theirs]
@@ -130,5 +134,7 @@ def _conflict_per_s(roads: Roads, rows: Ints, flow_per_s: Floats) -> Floats:
     meets &= crosses | (turns.after[own] == turns.after[other])
     ranked = np.bincount(at["junction"], turns.priority_share[rows])[pairs["junction"]] > 0
     weight = np.where(ranked, turns.priority_share[other] > 0, 0.5)  # where all yield to their right, about half count
-    conflict = np.bincount(mine, meets * weight * flow_per_s[theirs] / np.maximum(turns.open_share[other], 0.01), len(rows))
+    conflict = np.bincount(
+        mine, meets * weight * flow_per_s[theirs] / np.maximum(turns.open_share[other], 0.01), len(rows)
+    )
     return np.asarray(np.minimum(conflict, _MOST_CONFLICT_PER_S), float)

@@ -31,7 +31,7 @@ def junction_delays(junctions: Junctions, roads: Roads, turn_per_s: Floats, zone
     flow_per_s, capacity_per_s = junctions.flow_per_s, junctions.capacity_per_s
     free = flow_per_s * roads.length_m / roads.limit_m_s
     free += np.bincount(roads.turns.before, turn_per_s * roads.turn_s[:-1], len(free))
-    peak_flow = np.bincount(zone_of_edge, free, zones) + 1e-9
+    peak_flow = np.asarray(np.bincount(zone_of_edge, free, zones), float) + 1e-9
     load = np.minimum(np.outer(_LEVELS, flow_per_s / capacity_per_s), 0.999)
     wait_s = np.minimum(load / (1 - load) / capacity_per_s, _LONGEST_WAIT_S) * junctions.hinders
     lost = np.array([np.bincount(zone_of_edge, flow_per_s * row, zones) for row in wait_s])

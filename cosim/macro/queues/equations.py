@@ -4,8 +4,9 @@
     a queue        outflow = capacity · C / (q + q₀), with q all who queue at that gateway
     setting off    at once, but for those whose street is full
 
-A zone's slowdown is 1 + β·n + its junctions' delay, for its n vehicles, queued ones included. So its outflow levels off.
-Past its critical load, queues block junctions and the outflow falls. Drivers choose their corridor as they set off, by a logit on its time at that moment.
+A zone's slowdown is 1 + β·n + its junctions' delay, for its n vehicles, queued ones included. So its outflow levels
+off. Past its critical load, queues block junctions and the outflow falls. Drivers choose their corridor as they set
+off, by a logit on its time at that moment.
 
 Each compartment also holds the summed lengths of its trips, so that vehicles and distance are both conserved.
 """
@@ -13,6 +14,7 @@ Each compartment also holds the summed lengths of its trips, so that vehicles an
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -96,10 +98,12 @@ def chains_of(ways: Ways, trips: Trips, kind: Ints, pace_factor: Floats, classes
     corridor, chain_kind = np.divmod(pairs, classes)
     weight = trips.vehicles[ways.trip] * (ways.usual_share + 1e-3)
     free_s = ways.free_s * pace_factor[ways.trip]
-    mean_m, mean_s = (np.bincount(chain, weight * each) / np.bincount(chain, weight) for each in (ways.length_m, free_s))
+    mean_m, mean_s = (
+        np.bincount(chain, weight * each) / np.bincount(chain, weight) for each in (ways.length_m, free_s)
+    )
     sizes = np.bincount(ways.of_corridor)[corridor]
     head, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(pairs)), sizes)
-    rows = np.searchsorted(ways.of_corridor, corridor)[owner] + np.arange(len(owner)) - head[owner]
+    rows = np.searchsorted(ways.of_corridor, corridor[owner]) + np.arange(len(owner)) - head[owner]
     return Chains(
         trips.depart_s[ways.trip],
         trips.vehicles[ways.trip],
@@ -124,18 +128,20 @@ def solve(chains: Chains, conditions: Conditions, borders_s: Floats, step_s: flo
     intervals, passes = len(borders_s) - 1, conditions.capacity_per_s.shape[1]
     by_class = np.zeros((3, variants, intervals, zones, chains.classes))
     by_pass, counts = np.zeros((2, variants, intervals, passes)), np.zeros((2, variants, intervals))
-    for interval, (begin_s, end_s) in enumerate(zip(borders_s, borders_s[1:], strict=False)):
+    for interval, (begin_s, end_s) in enumerate(pairwise(borders_s)):
         times_s = np.linspace(begin_s, end_s, int(np.ceil((end_s - begin_s) / step_s)) + 1)
         departed = np.searchsorted(chains.depart_s, times_s)
         if departed[0] == departed[-1] and state.vehicles().max() < _EMPTY:
             continue
-        for first, last in zip(departed, departed[1:], strict=False):
+        for first, last in pairwise(departed):
             state.step(slice(first, last), times_s[1] - times_s[0])
         by_class[:, :, interval], by_pass[:, :, interval], counts[:, :, interval] = state.take_totals()
     widths_s = np.diff(borders_s)
     driving_s, queueing_s, distance_m = by_class
     queued, waiting = by_pass[1] / widths_s[:, None], counts[0] / widths_s
-    return Solution(borders_s, driving_s, queueing_s, distance_m, by_pass[0], queued, waiting, counts[1], state.vehicles())
+    return Solution(
+        borders_s, driving_s, queueing_s, distance_m, by_pass[0], queued, waiting, counts[1], state.vehicles()
+    )
 
 
 def _gather(group: Ints, groups: int) -> csr_array:
@@ -167,7 +173,9 @@ class _State:
         self._chain_free_s = _gather(owner[stages], len(chains.head)) @ self._free_s
         self._chain_passes = _gather(owner[queues], len(chains.head)) @ self._by_pass.T
         self._queues_by_zone = _gather(chains.waits_in[queues], zones)
-        self._queues_by_class = _gather(chains.waits_in[queues] * chains.classes + chains.kind[queues], zones * chains.classes)
+        self._queues_by_class = _gather(
+            chains.waits_in[queues] * chains.classes + chains.kind[queues], zones * chains.classes
+        )
         stage, zone = np.nonzero(self._free_s)
         cell, shape = zone * chains.classes + chains.kind[stages][stage], (zones * chains.classes, len(stages))
         self._time_by_class = csr_array((self._free_s[stage, zone], (cell, stage)), shape=shape)
@@ -241,7 +249,7 @@ class _State:
     def _serve(self, step_s: float) -> None:
         held, q0 = self._held[:, self._queues], _CHANCE_QUEUE
         before = self._by_pass @ held[0]
-        capacity_per_s = self._capacity_per_s * (1 - _CAPACITY_DROP * before**2 / (before**2 + _LONG_QUEUE ** 2))
+        capacity_per_s = self._capacity_per_s * (1 - _CAPACITY_DROP * before**2 / (before**2 + _LONG_QUEUE**2))
         excess = before - q0 - capacity_per_s * step_s
         after = (excess + np.sqrt(excess**2 + 4 * q0 * before)) / 2  # solves after = before − step · outflow(after)
         going = held * np.clip(1 - after / (before + 1e-300), 0, 1)[self._pass]

@@ -69,7 +69,7 @@ class Roads:
 
     @cached_property
     def limit_m_s(self) -> Floats:
-        return np.maximum(self.network.edges["speed_limit_m_s"].to_numpy(dtype=float), 0.1)
+        return self.network.edges["speed_limit_m_s"].clip(lower=0.1).to_numpy(dtype=float)
 
     @cached_property
     def turn_s(self) -> Floats:
@@ -149,7 +149,7 @@ def _may_reach(graph: csr_array, origin: Ints, destination: Ints) -> Bools:
 
 def _walk(step: Ints, tree: Ints, start: Ints) -> Ints:
     """A row for each start, up to its tree's root."""
-    columns, here = [], start.astype(np.int32)
+    columns, here = list[Ints](), start.astype(np.int32)
     while (going := here >= 0).any() or not columns:
         columns.append(here)
         here = np.where(going, step[tree, np.maximum(here, 0)], -1)

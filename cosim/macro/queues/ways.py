@@ -90,7 +90,9 @@ def _turns_back(paths: Paths, passes: Passes) -> Bools:
     """Over one gateway, there and back."""
     gateway = pd.factorize(np.array(passes.gateway))[0]
     at = np.flatnonzero(_entering(paths, passes))
-    keys, counts = np.unique(paths.path[at] * len(passes) + gateway[passes.of_edge[paths.edges[at]]], return_counts=True)
+    keys, counts = np.unique(
+        paths.path[at] * len(passes) + gateway[passes.of_edge[paths.edges[at]]], return_counts=True
+    )
     return np.isin(np.arange(len(paths)), keys[counts > 1] // len(passes))
 
 
@@ -120,7 +122,9 @@ def ways_of(trips: Trips, roads: Roads, zone_of_edge: Ints, zones: int, passes: 
     weight = (trips.vehicles[trip] * (share + 1e-3))[paths.path]
     turn_use = np.asarray(np.bincount(turn + 1, weight, len(roads.turn_s))[1:], float)
     at = np.flatnonzero(_entering(paths, passes))
-    crossing = csr_array((np.ones(len(at)), (passes.of_edge[paths.edges[at]], paths.path[at])), (len(passes), len(paths)))
+    crossing = csr_array(
+        (np.ones(len(at)), (passes.of_edge[paths.edges[at]], paths.path[at])), (len(passes), len(paths))
+    )
     edge_use = (crossing @ csr_array((weight, paths.edges, paths.starts), (len(paths), len(shut)))).toarray()
     time_s *= (1 + trips.stop_s[trip] * whole_m / driven_m / free_s)[paths.path]
     chains = _compartments(paths, corridor, zone_of_edge, zones, passes, weight, length_m, time_s)

@@ -1,4 +1,4 @@
-"""The form with queues, fitted to stored runs."""
+"""What stored runs tell the form with queues: their network and demand, and the flows at the gateways."""
 
 from __future__ import annotations
 
@@ -48,8 +48,8 @@ def scenario_of(run: Run) -> tuple[Roads, ScenarioDemand] | None:
     nets = configuration.files("net-file")
     if not nets or unchanged(nets) != nets or cached_network(nets).fingerprint() != network_of(run).fingerprint():
         logger.warning(
-            "The network of %s (%s) is gone or has changed, and the run does not keep its junctions and signals. So the "
-            "model has no queues and gives no range. Put the file back, or run the scenario anew.",
+            "The network of %s (%s) is gone or has changed, and the run does not keep its junctions and signals. "
+            "So the model has no queues and gives no range. Put the file back, or run the scenario anew.",
             run.path,
             ", ".join(map(str, nets)),
         )
@@ -58,7 +58,10 @@ def scenario_of(run: Run) -> tuple[Roads, ScenarioDemand] | None:
     configuration = replace(configuration, options={**configuration.options, "additional-files": additional})
     network = cached_network(nets)
     roads = Roads(network, read_turns(configuration, network))
-    if unchanged(configuration.files("route-files")) == configuration.files("route-files") and not run.manifest["policies"]:
+    if (
+        unchanged(configuration.files("route-files")) == configuration.files("route-files")
+        and not run.manifest["policies"]
+    ):
         try:
             demand = read_demand(configuration, network, run.manifest["begin_s"], run.manifest["end_s"])
         except (InputError, SumoError):  # a script may have brought its own types and routes
@@ -76,13 +79,17 @@ def _as_driven(run: Run, roads: Roads) -> ScenarioDemand:
     routes = fastest(roads.graph(np.zeros(len(edge_ids), bool)), origin, destination)
     rows = np.flatnonzero(routes.sizes > 0)
     if len(rows) < (1 - _SAME_DEMAND) * len(trips):
-        raise InputError(f"The route files of {run.path} are gone or have changed, and its trips cannot be routed. Run it anew.")
+        raise InputError(
+            f"The route files of {run.path} are gone or have changed, and its trips cannot be routed. Run it anew."
+        )
     routes, types = routes.take(rows), types_from(run.types)
     table = trips.iloc[rows][["origin_edge", "destination_edge", "type_index"]].assign(
         depart_s=trips["depart_s"].fillna(run.manifest["begin_s"]),
         vehicles=len(trips) / len(rows),
         stop_s=0.0,
-        length_m=routes.total(roads.length_m[routes.edges] + np.append(roads.turns.length_m, 0)[roads.next_turn(routes)]),
+        length_m=routes.total(
+            roads.length_m[routes.edges] + np.append(roads.turns.length_m, 0)[roads.next_turn(routes)]
+        ),
         keeps_route=False,
     )
     driving = pd.DataFrame([_DEFAULT_DRIVING] * len(types))
@@ -93,16 +100,21 @@ def vehicles_by_edge(run: Run, network: Network) -> Floats:
     """By interval and edge: the distance driven, over the edge's length."""
     borders_s, table = interval_borders_s(run), run.edges
     found = np.zeros((len(borders_s) - 1, len(network.edges)))
-    at = np.searchsorted(borders_s, table["begin_s"]), pd.Index(network.edges["edge_id"]).get_indexer(pd.Index(table["edge_id"]))
+    at = (
+        np.searchsorted(borders_s, table["begin_s"]),
+        pd.Index(network.edges["edge_id"]).get_indexer(pd.Index(table["edge_id"])),
+    )
     np.add.at(found, at, table["distance_m"])
-    return found / np.maximum(network.edges["length_m"].to_numpy(), 0.1)
+    return np.asarray(found / np.maximum(network.edges["length_m"].to_numpy(), 0.1))
 
 
-def bottlenecks(runs: Sequence[Run], scenarios: Sequence[tuple[Roads, ScenarioDemand]], zone_of_edge: Ints) -> dict[str, list[str]]:
+def bottlenecks(
+    runs: Sequence[Run], scenarios: Sequence[tuple[Roads, ScenarioDemand]], zone_of_edge: Ints
+) -> dict[str, list[str]]:
     roads, demand = max(scenarios, key=lambda pair: (pair[0].turns.for_cars.sum(), pair[1].trips["vehicles"].sum()))
     trips = trips_of(demand)
     use = np.bincount(roads.next_turn(trips.routes) + 1, trips.vehicles[trips.routes.path], len(roads.turn_s))[1:]
-    junctions = Junctions(roads, drivers_of(demand), use * peak_share_per_s(trips))
+    junctions = Junctions(roads, drivers_of(demand), np.asarray(use * peak_share_per_s(trips), float))
     peaks = [peak_flow_per_s(interval_borders_s(run), vehicles_by_edge(run, roads.network)) for run in runs]
     return find_bottlenecks(roads, zone_of_edge, np.max(peaks, axis=0), junctions)
 

@@ -1,0 +1,1 @@
+"""Each form of the ODE, fitted to stored runs."""
