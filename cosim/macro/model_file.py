@@ -112,6 +112,7 @@ class FittedModel(Section):
     detour: NotNegative
     usual_load: NotNegative
     reach_aversion_per_km: float
+    randomness: Positive = 1.0
     co2_scatter: NotNegative = Field(default=0.0, le=10)
     fitted_to: tuple[FittedRun, ...] = Field(min_length=1)
     zones: tuple[Zone, ...] = Field(min_length=1)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from cosim.api.runs import run
+from cosim.errors import InputError
 from cosim.store.run import Run, open_run
 
 Kind = Literal["verification", "fit", "not blind", "prediction"]
@@ -50,8 +52,9 @@ class Bench:
     def run(self, name: str, scenario: str | Path, **options: Any) -> Run:
         """A run that is kept in the work folder, so that cases can share it."""
         folder = self.work / name
-        if folder.exists() and (kept := open_run(folder)).complete:
-            return kept
+        with suppress(InputError):  # it is absent, or was killed
+            if (kept := open_run(folder)).complete:
+                return kept
         shutil.rmtree(folder, ignore_errors=True)
         return run(scenario, folder, report=False, **options)
 

@@ -47,7 +47,7 @@ def test_it_warns_of_extrapolation_another_network_and_an_unseen_class(fitted, t
     for name, old, new in (("net", 'speed="25.00"', 'speed="20.00"'), ("rou", "diesel_Euro-5", "diesel_Euro-2")):
         (path := town.folder / f"town.{name}.xml").write_text(path.read_text().replace(old, new))
     warnings = " ".join(cosim.predict_macro(fitted[0], town.sumocfg).summary["warnings"])
-    for cause in ("Extrapolation", "not the one that the model was fitted on", "Euro-2 as HBEFA4/PC_diesel_Euro-5"):
+    for cause in ("Extrapolation", "not the one that the model was fitted on", "saw no HBEFA4/PC_diesel_Euro-2"):
         assert cause in warnings
 
 
@@ -57,9 +57,14 @@ def test_gateways_split_a_corridor_and_can_be_closed(fitted, tmp_path):
     corridors = {c["gateway"]: c for c in tomllib.loads(model.read_text())["corridors"]}
     assert [corridors[name]["length_m"] for name in ("east", "middle", "")] == pytest.approx([1380, 590, 390], rel=0.06)
     sumocfg = commute(tmp_path / "town").sumocfg
-    usual, closed = (cosim.predict_macro(model, sumocfg, close=names).summary for names in ([], ["middle"]))
+    usual, closed = (cosim.predict_macro(model, sumocfg, close=names).summary for names in ([], ["east"]))
     assert closed["vehicles"] == pytest.approx(usual["vehicles"])
-    assert closed["distance_km"] != pytest.approx(usual["distance_km"], rel=0.02)
+    # The 100 trips of the ring lose their long way round.
+    assert (usual["gateways"]["east"]["vehicles"], closed["gateways"]["east"]["vehicles"]) == pytest.approx(
+        (100, 0), abs=0.1
+    )
+    assert closed["distance_km"] < usual["distance_km"]
+    assert "About 100 trips have a route over what is closed" in " ".join(closed["warnings"])
     assert "Did you mean 'middle'" in refusal(cli("macro", "predict", model, sumocfg, "--close", "midle"))
 
 

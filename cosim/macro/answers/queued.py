@@ -11,16 +11,16 @@ from cosim.macro.answers.kinds import Kinds
 from cosim.macro.answers.what_if import WhatIf
 from cosim.macro.model_file import Direction, FittedModel
 from cosim.macro.ode.equations import Series
-from cosim.macro.queues.calibration import CAPACITY_SD, chains_by_class
+from cosim.macro.queues.calibration import CAPACITY_SD, RANDOMNESS_SD, chains_by_class
 from cosim.macro.queues.equations import Conditions, Solution, solve
 from cosim.macro.queues.paths import Roads
 from cosim.macro.queues.setting import Setting, setting_of
-from cosim.samples import Bools, Floats, Ints
+from cosim.samples import Floats, Ints
 from cosim.simulator.demand import ScenarioDemand
 
 _DEVIATIONS = 1.645  # either way, for a range that should hold 90 % of single runs
 _CHANCE_CAPACITY_SD = 0.05  # between seeds, and between one mix of turns and another
-_BETA_SD, _DELAY_SD = 0.3, 0.4  # of their logs
+_BETA_SD = 0.3  # of its log
 _LOCKING = 0.3  # of a zone's storage
 _LOCKING_WAIT_S = 900.0
 _MANY_QUEUED = 15  # vehicles
@@ -66,8 +66,7 @@ def answer(
         "gateways": _gateways(setting, solved, conditions, what_if),
     }
     warnings = _unknowable(model, setting, solved, conditions, directions)
-    if what_if.close and (fixed := trips.vehicles[trips.keeps_route & _uses(setting, what_if)].sum()):
-        warnings.append(f"About {fixed:,.0f} trips have a route over what is closed. They take the fastest other way.")
+    warnings += _of_the_closure(setting, what_if)
     return QueuedAnswer(solved.series(), float(trips.vehicles[np.unique(ways.trip)].sum()), summary, warnings)
 
 
@@ -88,7 +87,7 @@ def _conditions(model: FittedModel, setting: Setting, directions: list[Direction
         other_beta,
         of(model.zones, "diversion"),
         setting.capacity_per_s * of(directions, "capacity_factor") * asked * np.exp(luck * capacity_sd),
-        np.exp(-luck[:, 0] * _DELAY_SD),
+        model.randomness * np.exp(-luck[:, 0] * RANDOMNESS_SD),
         of(directions, "preference_s"),
         model.usual_load,
         max_load[0],
@@ -113,10 +112,19 @@ def _gateways(setting: Setting, solved: Solution, conditions: Conditions, what_i
     return found
 
 
-def _uses(setting: Setting, what_if: WhatIf) -> Bools:
-    closed = np.append(np.isin(setting.passes.gateway, list(what_if.close)), False)
-    routes = setting.trips.routes
-    return routes.total(closed[setting.passes.of_edge[routes.edges]]) > 0
+def _of_the_closure(setting: Setting, what_if: WhatIf) -> list[str]:
+    trips, routes = setting.trips, setting.trips.routes
+    closed = np.append(np.isin(setting.passes.gateway, list(what_if.close)), False)[
+        setting.passes.of_edge[routes.edges]
+    ]
+    at_an_end = closed[routes.starts[:-1]] | closed[routes.starts[1:] - 1]
+    counts = {
+        "begin or end on what is closed. They still do, where they have a way": at_an_end,
+        "have a route over what is closed. They take other ways": trips.keeps_route
+        & (routes.total(closed) > 0)
+        & ~at_an_end,
+    }
+    return [f"About {trips.vehicles[some].sum():,.0f} trips {what}." for what, some in counts.items() if some.any()]
 
 
 def _unknowable(

@@ -54,6 +54,7 @@ def with_queues(
         update={
             "format_version": 2,
             "usual_load": fitted.usual_load,
+            "randomness": fitted.randomness,
             "co2_scatter": _scatter(runs, tables),
             "fitted_to": tuple(
                 known.model_copy(update={"shared": score(run, table)})

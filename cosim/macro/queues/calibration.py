@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from cosim.macro.ode.equations import Series
 from cosim.macro.queues.equations import STEP_S, Chains, Conditions, chains_of, solve
@@ -15,6 +16,7 @@ from cosim.samples import Floats, Ints
 # Standard deviations of the priors: of the logs of pace, length and capacity; of the slowdown and the diversion at the
 # highest load; and of a gateway's appeal, in minutes.
 _PACE_SD, _LENGTH_SD, CAPACITY_SD, _SLOWDOWN_SD, _DIVERSION_SD, _PREFERENCE_SD = 0.5, 0.3, 0.15, 0.5, 0.1, 0.5
+RANDOMNESS_SD = 0.4  # of its log
 _MINUTE_SD = 0.15  # of the peak. Wide, since one minute's error is much like the next one's.
 _TOTAL_SD = 0.01
 _SLOPE_STEP_S = 30.0  # slopes need only point the right way
@@ -42,6 +44,7 @@ class Constants:
     diversion: Floats
     max_load: Floats
     usual_load: float
+    randomness: float
     capacity_factor: Floats  # by pass, as the next two
     capacity_sd: Floats  # of its log
     preference_s: Floats
@@ -54,7 +57,7 @@ class Constants:
             self.beta[None],
             self.diversion[None],
             (self.capacity_factor * run.setting.capacity_per_s)[None],
-            np.ones(1),
+            np.array([self.randomness]),
             self.preference_s[None],
             self.usual_load,
             self.max_load,
@@ -83,7 +86,7 @@ def calibrate(runs: Sequence[Witness]) -> Constants:
     for _ in range(_ROUNDS):
         nudged = problem.misfit(chains, np.vstack([values, values + _NUDGE * np.eye(len(values))]), _SLOPE_STEP_S)
         slopes = (nudged[1:] - nudged[0]).T / _NUDGE
-        change = np.linalg.lstsq(slopes, -misfit, rcond=None)[0]
+        change = lsq_linear(slopes, -misfit, (problem.lowest - values, np.inf), method="bvls").x
         tried = np.maximum(values + np.outer([1, 0.5, 0.2], change), problem.lowest)
         misfits = problem.misfit(chains, tried, STEP_S)
         best = int((misfits**2).sum(axis=1).argmin())
@@ -100,6 +103,7 @@ def calibrate(runs: Sequence[Witness]) -> Constants:
         fitted.diversion[0],
         fitted.max_load,
         fitted.usual_load,
+        float(fitted.randomness[0]),
         np.exp(problem.parts(values)[4]),
         problem.parts(spread)[4],
         fitted.preference_s[0],
@@ -114,31 +118,31 @@ class _Problem:
         moved_m = np.concatenate([run.series.distance_m.sum(axis=(1, 2)) for run in runs])
         self._max_load, self._usual_load = loads.max(axis=0), float(np.average(loads.sum(axis=1), weights=moved_m))
         zones, passes = loads.shape[1], len(runs[0].setting.passes)
-        self._sizes = [zones] * 4 + [passes] * 2
+        self._sizes = [zones] * 4 + [passes] * 2 + [1]
         # A gateway carries at least what it was seen to carry.
         used = np.max(
             [peak_flow_per_s(run.count_borders_s, run.passed) / run.setting.capacity_per_s for run in runs], axis=0
         )
         least_capacity = np.log(np.maximum(used, 1e-3))
-        self.prior = np.concatenate([np.zeros(4 * zones), np.maximum(least_capacity + 0.1, 0), np.zeros(passes)])
-        self.lowest = np.repeat([-np.inf, -np.inf, 0, -np.inf, -np.inf, -np.inf], self._sizes)
+        self.prior = np.concatenate([np.zeros(4 * zones), np.maximum(least_capacity + 0.1, 0), np.zeros(passes + 1)])
+        self.lowest = np.repeat([-np.inf, -np.inf, 0, -np.inf, -np.inf, -np.inf, -np.inf], self._sizes)
         self.parts(self.lowest)[4][:] = least_capacity - 0.05
         self._sd = np.repeat(
-            [_PACE_SD, _LENGTH_SD, _SLOWDOWN_SD, _DIVERSION_SD, CAPACITY_SD, _PREFERENCE_SD], self._sizes
+            [_PACE_SD, _LENGTH_SD, _SLOWDOWN_SD, _DIVERSION_SD, CAPACITY_SD, _PREFERENCE_SD, RANDOMNESS_SD], self._sizes
         )
 
     def parts(self, values: Floats) -> list[Floats]:
         return np.split(values, np.cumsum(self._sizes)[:-1], axis=-1)
 
     def conditions(self, values: Floats, setting: Setting) -> Conditions:
-        pace, length, slowdown, diversion, capacity, preference = self.parts(values)
+        pace, length, slowdown, diversion, capacity, preference, randomness = self.parts(values)
         return Conditions(
             np.exp(pace) / (1 + slowdown / 2),  # so that the pace at half the highest load does not move with β
             np.exp(length),
             slowdown / np.maximum(self._max_load, 1.0),
             diversion / max(self._max_load.sum(), 1.0),
             np.exp(capacity) * setting.capacity_per_s,
-            np.ones(len(values)),
+            np.exp(randomness[:, 0]),
             60 * preference,
             self._usual_load,
             self._max_load,

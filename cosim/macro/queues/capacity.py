@@ -107,12 +107,14 @@ class Junctions:
         way_in_per_s = roads.network.edges["lanes"].to_numpy() * open_share * lane_per_s
         self.capacity_per_s = np.minimum(way_in_per_s, np.where(load > 0, self.flow_per_s / (load + 1e-300), np.inf))
 
-    def gateway_per_s(self, own_edges: Ints, own_per_s: Floats) -> float:
+    def gateway_per_s(self, passes: Passes, number: int, own_per_s: Floats) -> float:
         """The flow at which the first street fills that much of a gateway's traffic needs, itself included.
 
         ``own_per_s`` is that traffic on every edge. Other traffic there keeps its room, or its share if that is less.
         """
+        own_edges = passes.of_edge == number
         share = own_per_s / (own_per_s[own_edges].max() + 1e-300)
+        share[passes.of_edge != NONE] = 0.0  # another gateway has a queue of its own
         share[own_edges] = 1.0
         rows = np.flatnonzero(share >= _NEEDED)
         capacity_per_s, all_per_s = self.capacity_per_s[rows], np.maximum(self.flow_per_s[rows], own_per_s[rows])

@@ -46,7 +46,7 @@ class Conditions:
     beta: Floats  # by zone, per vehicle
     diversion: Floats  # by zone, per vehicle in the whole network
     capacity_per_s: Floats  # by pass
-    delay_factor: Floats  # one number, on the junctions' delays
+    randomness: Floats  # one number: a factor on the waits that chance arrivals cause
     preference_s: Floats  # by pass: how much shorter it seems to those who choose
     usual_load: float
     max_load: Floats  # by zone, for all variants: the most that the fit saw
@@ -202,7 +202,7 @@ class _State:
 
     def step(self, departing: slice, step_s: float) -> None:
         given, load = self._conditions, self._moving + self._standing
-        delay = given.delay_factor * given.delays.at(self._flow)
+        delay = given.randomness * given.delays.at(self._flow)
         lost = (self._standing + self._moving * delay / (1 + delay)) / (load + _LONG_QUEUE)
         seen = np.minimum(load.sum(axis=0), _MOST_DIVERSION * given.max_load.sum())
         stretch = given.length_factor.T * np.exp(given.diversion.T * (seen - given.usual_load)) * (1 + _DETOUR * lost)
@@ -234,7 +234,7 @@ class _State:
     def _drive(self, slow: Floats, flowing: Floats, stretch: Floats, step_s: float) -> None:
         """What a stage takes beyond ``flowing``, the slowest that the fit saw, is spent in queues."""
         held = self._held[:, self._stages]
-        going = held * np.minimum(step_s * held[0] / (held[1] * (self._free_s @ slow) + 1e-300), 1)
+        going = held * np.minimum(step_s * held[0] / (held[1] * (self._free_s @ slow) + 1e-100), 1)
         held -= going
         self._held[:, self._after_stage] += going
         self._counts[1] += going[0, self._last].sum(axis=0)
@@ -247,7 +247,7 @@ class _State:
         self._moving = self._flow * slow
 
     def _serve(self, step_s: float) -> None:
-        held, q0 = self._held[:, self._queues], _CHANCE_QUEUE
+        held, q0 = self._held[:, self._queues], _CHANCE_QUEUE * self._conditions.randomness
         before = self._by_pass @ held[0]
         capacity_per_s = self._capacity_per_s * (1 - _CAPACITY_DROP * before**2 / (before**2 + _LONG_QUEUE**2))
         excess = before - q0 - capacity_per_s * step_s

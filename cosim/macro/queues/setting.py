@@ -44,10 +44,7 @@ def setting_of(
     peak_per_s = peak_share_per_s(trips)
     junctions = Junctions(roads, drivers, ways.turn_use * peak_per_s)
     capacity_per_s = np.array(
-        [
-            junctions.gateway_per_s(np.flatnonzero(passes.of_edge == p), use * peak_per_s)
-            for p, use in enumerate(ways.edge_use)
-        ]
+        [junctions.gateway_per_s(passes, p, use * peak_per_s) for p, use in enumerate(ways.edge_use)]
     )
     lane_m = (edges["length_m"] * edges["lanes"] * (edges["is_road"] & ~edges["is_junction"])).to_numpy()
     storage = np.bincount(zone_of_edge, lane_m, zones) / (drivers.space_m @ drivers.share)

@@ -99,7 +99,7 @@ def _turns_back(paths: Paths, passes: Passes) -> Bools:
 def _entering(paths: Paths, passes: Passes) -> Bools:
     on = passes.of_edge[paths.edges]
     before = np.roll(on, 1)
-    before[paths.starts[:-1]] = on[paths.starts[:-1]]  # who sets off on a gateway has not queued for it
+    before[paths.starts[:-1]] = NONE
     return np.asarray((on != NONE) & (on != before))
 
 
@@ -183,10 +183,13 @@ def _compartments(
     opens[paths.starts[:-1]] = True
     section, opening = np.cumsum(opens) - 1, np.flatnonzero(opens)
     count = stages[corridor[path]]
-    head = first[corridor[path]] + (section - section[paths.starts[:-1]][path]) * (count + 1)
+    start = paths.starts[:-1]
+    head = first[corridor[path]] + (section - (section - entering)[start][path]) * (count + 1)
     queues_at, waits_in = np.full((2, sizes.sum()), NONE)
     queues_at[head[entering]] = passes.of_edge[paths.edges[entering]]
-    waits_in[head[opening]] = zone[opening - entering[opening]]
+    behind = np.roll(zone, 1)
+    behind[start] = waits_in[first[corridor]] = zone[start]
+    waits_in[head[entering]] = behind[entering]
 
     # An edge counts in each stage by its overlap, so that cutting it in two changes nothing.
     reached_s = np.cumsum(time_s)
