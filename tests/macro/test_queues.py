@@ -52,7 +52,8 @@ def build(folder, trips=260, cut=False, closed=False, reverse=False):
     ]
     (folder / "n.xml").write_text(f"<nodes>{''.join(nodes)}</nodes>")
     (folder / "e.xml").write_text(f"<edges>{''.join(edges)}</edges>")
-    run_tool("netconvert", ["-n", f"{folder}/n.xml", "-e", f"{folder}/e.xml", "-o", f"{folder}/net.xml"], "build")
+    files = ["-n", f"{folder}/n.xml", "-e", f"{folder}/e.xml", "-o", f"{folder}/net.xml"]
+    run_tool("netconvert", [*files, "--junctions.limit-turn-speed=-1"], "build")
     own = SIGNALS[SIGNALS.index('<tlLogic id="s2"') :] if closed else SIGNALS
     (folder / "add.xml").write_text(f"<additional>{own}</additional>")
     draw = random.Random(3)
@@ -132,11 +133,11 @@ def test_a_closure_agrees_with_sumo_from_one_run(town, tmp_path):
 
 
 def test_an_overloaded_gateway_queues_as_the_cumulative_curves_say(town):
-    """4.4 pass in a minute (300 an hour, less 12 %) from the second on. Of 260, 135 are left after 30.5 minutes."""
+    """Five pass in a minute, and 4.4 once the queue is long. The first of the 260 are there within 90 s."""
     one_way = prepared(town[1], {"mill": ["n1-n2"], "ferry": ["s1-s2"]}, closed=["mill"])
     solution = solved(one_way, [300, 300], randomness=1e-6)
-    assert solution.queued[0, 30, 1] == pytest.approx(135, rel=0.03)
-    assert solution.passed[0, 30:50, 1] == pytest.approx(0.88 * 5, rel=0.01)
+    assert 260 - 5 * 30.5 < solution.queued[0, 30, 1] < 260 - 4.4 * 29
+    assert solution.passed[0, 15:35, 1] == pytest.approx(0.88 * 5, rel=0.01)
 
 
 def test_a_queue_pushes_later_drivers_to_the_other_bridge(setting):

@@ -64,7 +64,7 @@ def find_bottlenecks(
 def _crossings(roads: Roads, zone_of_edge: Ints, peak_per_s: Floats, junctions: Junctions) -> Iterator[_Crossing]:
     """Every turn from one zone into another belongs to a street: the one that takes in the most such turns.
 
-    Of equals, a bridge or tunnel comes first, and then the narrower.
+    Of equals, a bridge or tunnel comes first, then one that ends at a signal or must yield, then the narrower.
     """
     edges, turns = roads.network.edges, roads.turns
     outer = ~edges["is_junction"].to_numpy()
@@ -76,11 +76,12 @@ def _crossings(roads: Roads, zone_of_edge: Ints, peak_per_s: Floats, junctions: 
     over = turns.for_cars & (zone_of_edge[turns.before] != zone_of_edge[turns.after]) & (turns.direction != ord("t"))
     links = np.unique(np.column_stack([turns.before, turns.after])[over], axis=0)
     is_bridge = pd.Series((edges["level"] != "surface").to_numpy()[outer]).groupby(street[outer]).any()
+    hinders = pd.Series(junctions.hinders[outer]).groupby(street[outer]).any()
     narrowest = pd.Series(junctions.capacity_per_s[outer]).groupby(street[outer]).min()
     while len(links):
         ends = street[links]
         counts = Counter([*ends[:, 0], *ends[ends[:, 0] != ends[:, 1], 1]])
-        best = max(counts, key=lambda number: (counts[number], is_bridge[number], -narrowest[number]))
+        best = max(counts, key=lambda number: (counts[number], is_bridge[number], hinders[number], -narrowest[number]))
         covered = (ends == best).any(axis=1)
         low, high = sorted(zone_of_edge[links[covered][0]])
         members = np.flatnonzero(outer & (street == best))

@@ -107,18 +107,19 @@ class Junctions:
         way_in_per_s = roads.network.edges["lanes"].to_numpy() * open_share * lane_per_s
         self.capacity_per_s = np.minimum(way_in_per_s, np.where(load > 0, self.flow_per_s / (load + 1e-300), np.inf))
 
-    def gateway_per_s(self, passes: Passes, number: int, own_per_s: Floats) -> float:
+    def gateway_per_s(self, passes: Passes, number: int, own_per_s: Floats, possible_per_s: Floats) -> float:
         """The flow at which the first street fills that much of a gateway's traffic needs, itself included.
 
-        ``own_per_s`` is that traffic on every edge. Other traffic there keeps its room, or its share if that is less.
+        ``own_per_s`` is that traffic on every edge, and ``possible_per_s`` includes the trips that could join it.
+        Other traffic there keeps its room, or its share if that is less.
         """
         own_edges = passes.of_edge == number
         share = own_per_s / (own_per_s[own_edges].max() + 1e-300)
         share[passes.of_edge != NONE] = 0.0  # another gateway has a queue of its own
         share[own_edges] = 1.0
         rows = np.flatnonzero(share >= _NEEDED)
-        capacity_per_s, all_per_s = self.capacity_per_s[rows], np.maximum(self.flow_per_s[rows], own_per_s[rows])
-        left = np.maximum(1 - (all_per_s - own_per_s[rows]) / capacity_per_s, own_per_s[rows] / (all_per_s + 1e-300))
+        capacity_per_s, other_per_s = self.capacity_per_s[rows], np.maximum(self.flow_per_s - possible_per_s, 0)[rows]
+        left = 1 - other_per_s / np.maximum(capacity_per_s, other_per_s + possible_per_s[rows])
         return max(float((capacity_per_s * np.maximum(left, _LEAST_ROOM) / np.minimum(share[rows], 1)).min()), 1e-3)
 
 

@@ -43,8 +43,9 @@ def setting_of(
     drivers = drivers_of(demand)
     peak_per_s = peak_share_per_s(trips)
     junctions = Junctions(roads, drivers, ways.turn_use * peak_per_s)
+    own_per_s, possible_per_s = ways.edge_use * peak_per_s
     capacity_per_s = np.array(
-        [junctions.gateway_per_s(passes, p, use * peak_per_s) for p, use in enumerate(ways.edge_use)]
+        [junctions.gateway_per_s(passes, p, own_per_s[p], possible_per_s[p]) for p in range(len(passes))]
     )
     lane_m = (edges["length_m"] * edges["lanes"] * (edges["is_road"] & ~edges["is_junction"])).to_numpy()
     storage = np.bincount(zone_of_edge, lane_m, zones) / (drivers.space_m @ drivers.share)

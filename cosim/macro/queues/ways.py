@@ -45,7 +45,7 @@ class Ways:
     free_s: Floats
     usual_share: Floats  # of its trip, on an empty network
     turn_use: Floats  # the vehicles over each turn, likewise
-    edge_use: Floats  # by pass: its vehicles on each edge, likewise
+    edge_use: Floats  # by pass and edge, likewise: its vehicles, and then those of all trips that could take it
     # By compartment:
     of_corridor: Ints
     queues_at: Ints  # the pass, or NONE
@@ -125,7 +125,10 @@ def ways_of(trips: Trips, roads: Roads, zone_of_edge: Ints, zones: int, passes: 
     crossing = csr_array(
         (np.ones(len(at)), (passes.of_edge[paths.edges[at]], paths.path[at])), (len(passes), len(paths))
     )
-    edge_use = (crossing @ csr_array((weight, paths.edges, paths.starts), (len(paths), len(shut)))).toarray()
+    on_edges = csr_array((weight, paths.edges, paths.starts), (len(paths), len(shut)))
+    of_trip = csr_array((np.ones(len(trip)), (np.arange(len(trip)), trip)), (len(trip), len(trips.vehicles)))
+    may_cross = ((crossing @ of_trip) > 0) @ of_trip.T
+    edge_use = np.array([(crossing @ on_edges).toarray(), (may_cross @ on_edges).toarray()])
     time_s *= (1 + trips.stop_s[trip] * whole_m / driven_m / free_s)[paths.path]
     chains = _compartments(paths, corridor, zone_of_edge, zones, passes, weight, length_m, time_s)
     return Ways(trip, corridor, driven_m, paths.total(time_s) * driven_m / whole_m, share, turn_use, edge_use, *chains)
