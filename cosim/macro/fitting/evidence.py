@@ -46,14 +46,21 @@ def scenario_of(run: Run) -> tuple[Roads, ScenarioDemand] | None:
         return [path for path in known if input_hashes([path]).items() <= hashes.items()]
 
     nets = configuration.files("net-file")
-    if not nets or unchanged(nets) != nets or cached_network(nets).fingerprint() != network_of(run).fingerprint():
+    is_there = nets and all(path.is_file() for path in nets)
+    if not is_there or cached_network(nets).fingerprint() != network_of(run).fingerprint():
         logger.warning(
             "The network of %s (%s) is gone or has changed, and the run does not keep its junctions and signals. "
             "So the model has no queues and gives no range. Put the file back, or run the scenario anew.",
-            run.path,
+            run.path.name,
             ", ".join(map(str, nets)),
         )
         return None
+    if unchanged(nets) != nets:
+        logger.warning(
+            "%s was written anew since %s. Its edges are the same, and its signals are taken to be.",
+            nets[0],
+            run.path.name,
+        )
     additional = ",".join(str(path.resolve()) for path in unchanged(configuration.files("additional-files")))
     configuration = replace(configuration, options={**configuration.options, "additional-files": additional})
     network = cached_network(nets)
@@ -80,7 +87,7 @@ def _as_driven(run: Run, roads: Roads) -> ScenarioDemand:
     rows = np.flatnonzero(routes.sizes > 0)
     if len(rows) < (1 - _SAME_DEMAND) * len(trips):
         raise InputError(
-            f"The route files of {run.path} are gone or have changed, and its trips cannot be routed. Run it anew."
+            f"The route files of {run.path.name} are gone or have changed, and its trips cannot be routed. Run it anew."
         )
     routes, types = routes.take(rows), types_from(run.types)
     table = trips.iloc[rows][["origin_edge", "destination_edge", "type_index"]].assign(
