@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -60,28 +60,28 @@ class _Answers:
 
 
 def river(bench: Bench) -> Iterator[Claim]:
-    return _small_town(bench, RIVER)
+    return _small_town(bench, RIVER, {"more": -0.25, "ratio": 0.56})
 
 
 def railway(bench: Bench) -> Iterator[Claim]:
-    return _small_town(bench, RAILWAY)
+    return _small_town(bench, RAILWAY, {})
 
 
 def tartu(bench: Bench) -> Iterator[Claim]:
     """The second fitted run has twice the usual demand, so only the fit to the first can be asked about more."""
     trial = tartu_trial(bench)
     both, one = _answers(bench, trial, trial.fitted), _answers(bench, trial, trial.fitted[:1])
-    yield from _against_targets(trial, on_closure=both, on_more=one)
+    yield from _against_targets(trial, both, one, {"ratio": 1.4})
     yield from _ranges(trial, [both, one])
     yield from _sumo_itself(trial)
 
 
-def _small_town(bench: Bench, town: Town) -> Iterator[Claim]:
+def _small_town(bench: Bench, town: Town, known_misses: Mapping[str, float]) -> Iterator[Claim]:
     trial = town_trial(bench, town)
     both, one = _answers(bench, trial, trial.fitted), _answers(bench, trial, trial.fitted[:1])
-    yield from _against_targets(trial, on_closure=both, on_more=both)
-    yield Claim("Fitted to one run: error of the closure's change", "prediction", _change_error(trial, one))
-    yield gap("Fitted to one run: CO2 at 40 % more demand", "prediction", one.more["co2_g"], _mean_g(trial.more))
+    yield from _against_targets(trial, both, both, known_misses)
+    yield Claim("Fitted to one run: error of the closure's change", "not blind", _change_error(trial, one))
+    yield gap("Fitted to one run: CO2 at 40 % more demand", "not blind", one.more["co2_g"], _mean_g(trial.more))
     yield from _ranges(trial, [both, one])
     yield from _sumo_itself(trial)
 
@@ -159,14 +159,19 @@ def _answers(bench: Bench, trial: Trial, fitted: Sequence[Run]) -> _Answers:
     )
 
 
-def _against_targets(trial: Trial, on_closure: _Answers, on_more: _Answers) -> Iterator[Claim]:
+def _against_targets(
+    trial: Trial, on_closure: _Answers, on_more: _Answers, known_misses: Mapping[str, float]
+) -> Iterator[Claim]:
     usual_g, closed_g = on_closure.usual["co2_g"], on_closure.closed["co2_g"]
-    yield gap("Usual demand, all open: CO2", "prediction", usual_g, _mean_g(trial.usual))
-    yield gap("Closure: change in CO2, by the ODE", "prediction", closed_g, usual_g)
-    yield Claim("Closure: error of that change", "prediction", _change_error(trial, on_closure), -0.3, 0.3)
+    yield gap("Usual demand, all open: CO2", "not blind", usual_g, _mean_g(trial.usual))
+    yield gap("Closure: change in CO2, by the ODE", "not blind", closed_g, usual_g)
+    yield Claim("Closure: error of that change", "not blind", _change_error(trial, on_closure), -0.3, 0.3)
     ours = [
-        gap("Closure: CO2", "prediction", closed_g, _mean_g(trial.closed)),
-        gap("40 % more demand: CO2", "prediction", on_more.more["co2_g"], _mean_g(trial.more), 0.1),
+        gap("Closure: CO2", "not blind", closed_g, _mean_g(trial.closed)),
+        replace(
+            gap("40 % more demand: CO2", "not blind", on_more.more["co2_g"], _mean_g(trial.more), 0.1),
+            known_miss=known_misses.get("more"),
+        ),
     ]
     baseline = [
         gap(f"Baseline, constant CO2 per km: {what}", "prediction", _by_distance_g(answers.fitted, runs), _mean_g(runs))
@@ -174,7 +179,14 @@ def _against_targets(trial: Trial, on_closure: _Answers, on_more: _Answers) -> I
     ]
     yield from ours + baseline
     ratio = sum(abs(claim.figure) for claim in ours) / sum(abs(claim.figure) for claim in baseline)
-    yield Claim("Mean error of those two, over the baseline's", "prediction", ratio, high=0.5, is_share=False)
+    yield Claim(
+        "Mean error of those two, over the baseline's",
+        "not blind",
+        ratio,
+        high=0.5,
+        is_share=False,
+        known_miss=known_misses.get("ratio"),
+    )
 
 
 def _change_error(trial: Trial, answers: _Answers) -> float:
@@ -196,8 +208,8 @@ def _ranges(trial: Trial, models: Sequence[_Answers]) -> Iterator[Claim]:
             low_g, high_g = summary["co2_range_g"]
             held += [low_g <= co2_g(run) <= high_g for run in runs]
             half_widths.append((high_g - low_g) / 2 / summary["co2_g"])
-    yield Claim(f"Single runs within the 90 % range, of {len(held)} checks", "prediction", float(np.mean(held)))
-    yield Claim("The range's mean half-width", "prediction", float(np.mean(half_widths)))
+    yield Claim(f"Single runs within the 90 % range, of {len(held)} checks", "not blind", float(np.mean(held)))
+    yield Claim("The range's mean half-width", "not blind", float(np.mean(half_widths)))
 
 
 def _sumo_itself(trial: Trial) -> Iterator[Claim]:

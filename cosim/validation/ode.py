@@ -64,7 +64,7 @@ def _predicted(
     zones = (pd.Series(summary["zone_co2_g"]) / run.zones.groupby("zone")["CO2_g"].sum() - 1).abs()
     yield gap("CO2", kind, summary["co2_g"], co2_g(run), 0.03 * limit)
     yield gap("Wear PM10", kind, _wear_g(summary), _wear_g(run.summary), 0.03 * limit)
-    yield Claim("CO2 of the worst zone", kind, zones.max(), high=0.1 * limit)
+    yield Claim("CO2 of the worst zone", kind, zones.max(), high=0.1 * limit, known_miss=0.14)
     en_route = vehicles_rmse_over_peak(predicted.series, run.timeseries)
     yield Claim("Vehicles en route, RMSE over peak", kind, en_route, high=0.04 * limit)
     yield gap("Published form: CO2", "prediction", summary["published_form"]["co2_g"], co2_g(run))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim.macro.observations import minute_borders_s
+from cosim.macro.queues.capacity import _unblocked
 from cosim.macro.queues.equations import Conditions, chains_of, solve
 from cosim.macro.queues.paths import Roads
 from cosim.macro.queues.setting import setting_of
@@ -239,3 +240,9 @@ def test_a_run_whose_files_are_gone(tmp_path, caplog):
         assert predicted["co2_g"] == pytest.approx(run.vehicles["CO2_g"].sum(), rel=0.04)
     assert versions == [2, 1]
     assert "has no queues" in caplog.text
+
+
+def test_a_red_turn_blocks_the_green_one_behind_it():
+    """Half wait at a light that is green half the time, so the others gain one vehicle of a cycle's 45."""
+    usable = _unblocked(np.array([0.5, 1.0, 1.0]), np.full(3, 45.0), np.array([0, 0, 1]), np.ones(3))
+    assert usable == pytest.approx([1, 0.5 + 1 / 45, 1])

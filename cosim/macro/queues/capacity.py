@@ -82,11 +82,12 @@ class Junctions:
         gaps = np.exp(-_CRITICAL_GAP_S * _conflict_per_s(roads, rows, flow))
         gaps *= np.where(turns.cycle_s[rows] > 0, 1.0, _MINOR_ROAD)
         going = turns.priority_share[rows] + turns.yielding_share[rows] * gaps
-        service_s = 1 / np.maximum(saturation_per_s * going, 1e-3)
 
         before, after = turns.before[rows], turns.after[rows]
         lanes, lane = np.unique(np.column_stack([before, turns.lane[rows]]), axis=0, return_inverse=True)
         lane, wanted_per_s = lane.ravel(), np.bincount(movement, flow)
+        going *= _unblocked(turns.open_share[rows], turns.cycle_s[rows] * saturation_per_s, lane, flow)
+        service_s = 1 / np.maximum(saturation_per_s * going, 1e-3)
         for _ in range(20):  # drivers pick the emptier of the lanes that go their way
             flow = flow / np.bincount(lane, flow * service_s)[lane]
             flow *= (wanted_per_s / np.bincount(movement, flow))[movement]
@@ -121,6 +122,19 @@ class Junctions:
         capacity_per_s, other_per_s = self.capacity_per_s[rows], np.maximum(self.flow_per_s - possible_per_s, 0)[rows]
         left = 1 - other_per_s / np.maximum(capacity_per_s, other_per_s + possible_per_s[rows])
         return max(float((capacity_per_s * np.maximum(left, _LEAST_ROOM) / np.minimum(share[rows], 1)).min()), 1e-3)
+
+
+def _unblocked(open_share: Floats, per_cycle: Floats, lane: Ints, flow_per_s: Floats) -> Floats:
+    """The part of its green that each turn can use, where it shares a lane with turns that have less.
+
+    With a share p of those, (1 − p)/p vehicles pass before one of them stops the lane.
+    """
+    shortest = np.ones(lane.max(initial=0) + 1)
+    np.minimum.at(shortest, lane, open_share)
+    blocking = open_share < shortest[lane] + 1e-6
+    share = (np.bincount(lane, flow_per_s * blocking) / np.bincount(lane, flow_per_s))[lane]
+    usable = shortest[lane] + (1 - share) / share / np.maximum(per_cycle, 1e-9)
+    return np.asarray(np.minimum(usable / np.maximum(open_share, 1e-9), 1))
 
 
 def _conflict_per_s(roads: Roads, rows: Ints, flow_per_s: Floats) -> Floats:
