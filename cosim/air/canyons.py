@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from cosim.air.conditions import AirSettings
+from cosim.air.files import read_canyons
+from cosim.air.physics import canyon
 from cosim.errors import InputError
 from cosim.samples import Floats
 from cosim.simulator.streets.layout import Streets
 from cosim.simulator.streets.sections import SPACING_M
+from cosim.store.run import Run
 
 PAVEMENT_HEIGHT_M = 2.0
 _DOORSTEP_M = 1.0  # a receptor this far into a wall still counts as in the street
+
+
+def canyons_for(run: Run, streets: Streets, settings: AirSettings) -> Canyons:
+    listed = pd.DataFrame({"edge": np.arange(0), "width_m": [], "height_m": []})
+    if settings.canyons:
+        listed = read_canyons(settings.canyons, run.network["edge_id"])
+    return Canyons(streets, listed)
 
 
 class Canyons:
@@ -26,6 +39,9 @@ class Canyons:
             raise InputError(f"The canyon {name!r} is a lane inside a junction. List an edge of its street.")
         ends = np.sort(edges[["from_junction", "to_junction"]].to_numpy(str)[listed["edge"]], axis=1)
         self.rows = listed[~pd.DataFrame(ends).duplicated().to_numpy()].reset_index(drop=True)  # one for both ways
+        self.rows = self.rows.assign(left_height_m=self.rows["height_m"], right_height_m=self.rows["height_m"])
+        self.notices: list[str] = []
+        self.summary: dict[str, Any] = {}
         edge = self.rows["edge"].to_numpy()
         # The row that holds at each section: -1 in the open, and in tunnels.
         self.row_at = np.full(len(sections.edge), -1)
@@ -73,6 +89,29 @@ class Canyons:
             side=np.where(left_m >= 0, 1, -1),
             bearing_deg=_bearing_deg(heading),
         )
+
+    def dilution_s_m2(
+        self, placed: pd.DataFrame, wind_m_s: Floats, wind_from_deg: Floats, stirring_m3_s2: Floats
+    ) -> Floats:
+        """By weather and point, for points inside canyons. The winds are columns; a direction of NaN means all."""
+        rows = self.rows.iloc[placed["canyon"].to_numpy(dtype=int)]
+        side, bearing_deg = placed[["side", "bearing_deg"]].to_numpy(dtype=float).T
+        width_m, left_m, right_m = rows[["width_m", "left_height_m", "right_height_m"]].to_numpy(dtype=float).T
+        return canyon.dilution_s_m2(
+            wind_m_s,
+            (wind_from_deg - bearing_deg) * side,
+            stirring_m3_s2,
+            width_m,
+            canyon.general_height_m(left_m, right_m),
+            self._streets.length_m[rows["edge"]],
+            (np.where(side > 0, left_m, right_m), np.where(side > 0, right_m, left_m)),
+        )
+
+    def exchange_s(self, placed: pd.DataFrame, wind_m_s: Floats, stirring_m3_s2: Floats) -> Floats:
+        """The time in which the air at each point is replaced, with the shapes of `dilution_s_m2`."""
+        rows = self.rows.iloc[placed["canyon"].to_numpy(dtype=int)]
+        width_m, left_m, right_m = rows[["width_m", "left_height_m", "right_height_m"]].to_numpy(dtype=float).T
+        return canyon.exchange_s(wind_m_s, stirring_m3_s2, width_m, canyon.general_height_m(left_m, right_m))
 
     def axis_m(self, row: int) -> Floats:
         """Points a few metres apart along the middle of the street, as far as that row holds."""

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.air import limits
+from cosim.air.canyons import canyons_for
 from cosim.air.conditions import AirSettings, Conditions, co_unit_notices
 from cosim.air.exhaust import EMITTED, chosen_model, emitted_columns
-from cosim.air.files import AIR_POLLUTANTS, read_canyons, read_receptors
+from cosim.air.files import AIR_POLLUTANTS, read_receptors
 from cosim.air.grid import Grid, grid_of
 from cosim.air.physics import cones
 from cosim.air.physics.chemistry import added_no2_ug_m3
@@ -120,7 +121,6 @@ def points_for(run: Run, streets: Streets, grid: Grid, settings: AirSettings) ->
     if not settings.receptors and not settings.canyons:
         return None
     receptors = pd.DataFrame({"name": pd.Series(dtype=str), "x_m": [], "y_m": [], "z_m": []})
-    canyons = pd.DataFrame({"edge": np.arange(0), "width_m": [], "height_m": []})
     if settings.receptors:
         receptors = read_receptors(settings.receptors, network.frame)
         x_m, y_m = receptors[["x_m", "y_m"]].to_numpy().T
@@ -130,10 +130,8 @@ def points_for(run: Run, streets: Streets, grid: Grid, settings: AirSettings) ->
                 f"{settings.receptors}: {receptors['name'][far].iloc[0]!r} lies over 10 km from the network. "
                 "Give x and y in the network's own coordinates, or lat and lon."
             )
-    if settings.canyons:
-        canyons = read_canyons(settings.canyons, network.edges["edge_id"])
     emitted = [] if settings.model == "cone" else emitted_columns(run, settings.exhaust_model)
-    return Points(run, streets, receptors, canyons, emitted)
+    return Points(run, streets, receptors, canyons_for(run, streets, settings), emitted)
 
 
 def _plumes(

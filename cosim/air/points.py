@@ -56,11 +56,11 @@ class Points:
     """The user's receptors, and the two pavements at the middle of each edge that is listed as a canyon."""
 
     def __init__(
-        self, run: Run, streets: Streets, receptors: pd.DataFrame, canyons: pd.DataFrame, emitted: Sequence[str]
+        self, run: Run, streets: Streets, receptors: pd.DataFrame, canyons: Canyons, emitted: Sequence[str]
     ) -> None:
         """``emitted`` names the columns of the run's edges that are dispersed."""
         self._emitted = emitted
-        self._run, self._streets, self.canyons = run, streets, Canyons(streets, canyons)
+        self._run, self._streets, self.canyons = run, streets, canyons
         self.table = pd.concat([self.canyons.placed(receptors), self.canyons.pavements()], ignore_index=True)
         self._inside = np.flatnonzero(self.table["canyon"] >= 0)
         self._walls = self.canyons.rows.iloc[self.table["canyon"].iloc[self._inside].to_numpy(dtype=int)]
@@ -88,14 +88,11 @@ class Points:
         found = self._influence_s_m2(weather) @ g_m_s
         if len(own):
             passing, present = own[:, -2:].T
-            side, bearing_deg = self.table[["side", "bearing_deg"]].to_numpy(dtype=float)[self._inside].T
-            dilution_s_m2 = canyon.dilution_s_m2(
-                np.full(len(own), weather.wind_speed_m_s),
-                (weather.wind_from_deg - bearing_deg) * side,
-                passing * passing / np.maximum(present, 1e-9) * self._area_m2,
-                self._walls["width_m"].to_numpy(),
-                self._walls["height_m"].to_numpy(),
-                self._streets.length_m[self._walls["edge"]],
+            (dilution_s_m2,) = self.canyons.dilution_s_m2(
+                self.table.iloc[self._inside],
+                np.array([[weather.wind_speed_m_s]]),
+                np.array([[weather.wind_from_deg]]),
+                (passing * passing / np.maximum(present, 1e-9) * self._area_m2)[None],
             )
             found[self._inside] += own[:, :-2] * dilution_s_m2[:, None]
         return UG_PER_G * found.T

@@ -10,8 +10,10 @@ def test_a_canyon_by_hand_and_its_lee_side():
     def dilution(wind_m_s, angle_deg):
         return canyon.dilution_s_m2(np.array([wind_m_s]), np.array([angle_deg]), np.zeros(1), 20, 20, 100)[0]
 
-    # Windward, under a full vortex and with no traffic: only what comes round, 1/(W × 0.1 × 0.82 × wind).
-    assert dilution(10, 90) == pytest.approx(1 / 16.4, rel=0.01)
+    # Windward, under a full vortex and with no traffic: only what comes round, sin φ/(W × 0.1 × 0.82 × wind).
+    # The walls are so high that the vortex has no open slant. Over ± 0.5 rad, sin φ averages 2 sin 0.5.
+    deep = canyon.dilution_s_m2(np.array([10.0]), np.array([90.0]), np.zeros(1), 20, 40, 100)[0]
+    assert deep == pytest.approx(2 * np.sin(0.5) / 16.4, rel=0.002)
     assert dilution(10, 270) > 3 * dilution(10, 90)
     assert dilution(0, 270) == pytest.approx(dilution(0, 90), rel=1e-3)
     assert dilution(5, 0) == pytest.approx(dilution(5, 180), rel=0.02)
