@@ -9,13 +9,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from cosim.air.files import AIR_POLLUTANTS, read_weather
-from cosim.air.monitors import read_concentrations
+from cosim.air.files import AIR_POLLUTANTS
+from cosim.air.monitors import BACKGROUND_POLLUTANTS, read_concentrations
 from cosim.air.physics.chemistry import nox_behind_ug_m3, romberg_ug_m3
 from cosim.air.physics.weather import STABILITY_CLASSES, TURNER, Weather, turner_class
 from cosim.air.timeline import Timeline
+from cosim.air.weather.day import WeatherFile
+from cosim.air.weather.site import Location, Site
 from cosim.files.spelling import nearest
 from cosim.files.toml import Section, WholePath
+from cosim.store.network import network_of
+from cosim.store.run import Run
 
 Level = Annotated[float, Field(ge=0)]
 _FLAGS = {"wind_speed_m_s", "wind_from_deg", "stability"}
@@ -23,10 +27,14 @@ _CLEANEST_CO_UG_M3 = 40.0  # the southern oceans' air has a little more
 
 
 def by_pollutant(values: Mapping[str, float]) -> dict[str, float]:
-    spelled = {name.lower(): name for name in AIR_POLLUTANTS}
+    return _spelled(values, AIR_POLLUTANTS)
+
+
+def _spelled(values: Mapping[str, float], known: tuple[str, ...]) -> dict[str, float]:
+    spelled = {name.lower(): name for name in known}
     for name in values:
         if name.lower() not in spelled:
-            raise ValueError(f"there is no pollutant {name!r}. {nearest(name, AIR_POLLUTANTS).rstrip('.')}")
+            raise ValueError(f"there is no pollutant {name!r}. {nearest(name, known).rstrip('.')}")
     return {spelled[name.lower()]: level for name, level in values.items()}
 
 
@@ -47,7 +55,10 @@ class Steady(Section):
     tunnels_from_network: bool = True
     exhaust_model: str | None = None  # else the run's main model
 
-    _spelled = field_validator("background_ug_m3")(by_pollutant)
+    @field_validator("background_ug_m3")
+    @classmethod
+    def _by_pollutant(cls, levels: dict[str, float]) -> dict[str, float]:
+        return _spelled(levels, BACKGROUND_POLLUTANTS)
 
     @field_validator("stability")
     @classmethod
@@ -62,7 +73,7 @@ class Steady(Section):
         return Weather(self.wind_speed_m_s, from_deg, letters, urban=self.terrain == "urban")
 
 
-class AirSettings(Steady):
+class AirSettings(Steady, Site):
     wind_from_deg: float = Field(default=270.0, ge=0, le=360)
     weather: WholePath | None = None
     background: WholePath | None = None
@@ -88,29 +99,50 @@ class AirSettings(Steady):
 
 
 def with_nitrogen(levels: dict[str, float]) -> dict[str, float]:
-    """Either of NOx and NO2 implies the other."""
+    """Either of NOx and NO2 implies the other. Ozone serves only a year's chemistry, and is left out."""
+    levels = {name: level for name, level in levels.items() if name != "O3"}
     if "NOx" in levels:
         return {"NO2": float(romberg_ug_m3(levels["NOx"]))} | levels
     return levels | ({"NOx": nox_behind_ug_m3(levels["NO2"])} if "NO2" in levels else {})
 
 
+def location_of(run: Run) -> Location | None:
+    """The latitude and longitude of the network's middle, if it has a projection."""
+    if (frame := network_of(run).frame).projection is None:
+        return None
+    middle_m = [np.median(np.concatenate(run.network[axis].to_list())) for axis in ("x_m", "y_m")]
+    lon, lat = frame.to_lon_lat(np.array([middle_m]), "the sun")[0]
+    return float(lat), float(lon)
+
+
 class Conditions:
-    def __init__(self, settings: AirSettings) -> None:
+    def __init__(self, settings: AirSettings, location: Location | None = None) -> None:
+        """``location`` is the network's, for the sun of a weather file that names no place."""
         self._settings = settings
         self._hours = self._background = None
-        if settings.weather:
-            table, self._weather_in = read_weather(settings.weather, settings.terrain == "urban")
-            self._hours = Timeline.of(table, settings.date, settings.day_first)
+        self._file = WeatherFile(settings, location) if settings.weather else None
+        if self._file:
+            self._hours = self._file.timeline(settings.date)
         if settings.background:
             table, self._levels = read_concentrations(settings.background)
-            date = settings.date or (self._hours.date if self._hours else None)  # both files must mean the same day
-            self._background = Timeline.of(table, date, settings.day_first)
+            is_typical = self._file is not None and self._file.is_typical
+            date = settings.date or (self._hours.date if self._hours and not is_typical else None)
+            self._background = Timeline.of(table, date, settings.day_first)  # both files must mean the same day
+            if is_typical and not date and (date := self._background.date):
+                self._file = WeatherFile(settings.model_copy(update={"date": date}), location)
+                self._hours = self._file.timeline(date)
 
     def weather(self, begin_s: float, end_s: float) -> list[tuple[Weather, float]]:
         """With each one's share of the time."""
-        if self._hours is None:
+        if self._hours is None or self._file is None:
             return [(self._settings.wind(self._settings.wind_from_deg), 1.0)]
-        return [(self._weather_in(row), share) for row, share in self._hours.shares(begin_s, end_s).items()]
+        shares = self._hours.shares(begin_s, end_s)
+        by_row = zip(self._file.weathers(list(shares)), shares.values(), strict=True)
+        return [(weather, share * part) for weathers, share in by_row for weather, part in weathers]
+
+    def warnings(self) -> list[str]:
+        """About the weather that has been asked for."""
+        return self._file.warnings() if self._file else []
 
     def background_ug_m3(self, begin_s: float, end_s: float, may_be_empty: bool = False) -> dict[str, float]:
         levels = {}
@@ -126,9 +158,11 @@ class Conditions:
         settings = self._settings
         if settings.model == "cone":
             return f"TRAPSim's cones of {settings.cone_angle_deg:g}°, which know no weather"
-        if settings.weather:
+        if self._file:
             day = self._hours and self._hours.date
-            return f"the weather of {settings.weather.name}" + (f" on {day:%Y-%m-%d}" if day else "")
+            if day and self._file.is_typical:
+                return f"the typical year of {self._file.name} on {day.day} {day:%B}"
+            return f"the weather of {self._file.name}" + (f" on {day:%Y-%m-%d}" if day else "")
         wind = settings.wind(settings.wind_from_deg)
         return (
             f"a wind of {wind.wind_speed_m_s:g} m/s from {wind.wind_from_deg:g}°, {settings.terrain} class "

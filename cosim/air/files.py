@@ -1,9 +1,7 @@
-"""Users' tables for dispersion: roads, receptors, weather, canyons and tunnels."""
+"""Users' tables for dispersion: roads, receptors, canyons and tunnels."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +9,8 @@ import pandas as pd
 
 from cosim.air.physics.convolution import BREATHING_HEIGHT_M
 from cosim.air.physics.lines import Roads
-from cosim.air.physics.weather import STABILITY_CLASSES, TURNER, SurfaceLayer, Weather, turner_class
 from cosim.errors import InputError
-from cosim.files.tables import HOURLY_TIME, LATITUDE, LONGITUDE, METRES, SPEED_UNITS, Column, Table, read_table
-from cosim.files.tables.cells import unit_key
-from cosim.files.tables.notations import compass_point
+from cosim.files.tables import LATITUDE, LONGITUDE, METRES, Column, Table, read_table
 from cosim.patches.frame import LON_LAT, Frame
 from cosim.samples import Floats, Ints
 
@@ -37,23 +32,6 @@ _RECEPTORS = {
     "lat": LATITUDE,
     "lon": LONGITUDE,
     "name": Column(("name",), required=False, fallbacks=("receptor", "id", "station", "stop_name", "site")),
-}
-_WEATHER = {
-    "wind_speed": Column(("wind_speed",), SPEED_UNITS, fallbacks=("windspeed", "ws", "wspd"), has_height=True),
-    "wind_from": Column(
-        ("wind_from", "wind_direction", "wind_dir"),
-        {"": 1, "deg": 1, "degrees": 1},
-        fallbacks=("winddirection", "winddir", "wd", "wdir"),
-        notation=compass_point,
-        has_height=True,
-    ),
-    "wind_height": _length("wind_height", required=False),
-    "stability_class": Column(("stability_class", "stability"), required=False),
-    "sky": Column(("sky", "insolation"), required=False),
-    "ustar": Column(("ustar",), {"": 1, "ms": 1}, False),
-    "wstar": Column(("wstar",), {"": 1, "ms": 1}, False),
-    **{name: _length(name, required=False) for name in ("obukhov_length", "z0", "mixing_height")},
-    "time": replace(HOURLY_TIME, required=False),
 }
 _EDGE = {"edge_id": Column(("edge_id", "edge"))}
 _CANYONS = {
@@ -101,56 +79,6 @@ def read_receptors(path: Path, frame: Frame | None = None, distinct_names: bool 
             table.warn(f"several rows are named {names[twice][0]!r}. Each counts as a place of its own.")
     z_m = table.between("z", 0, 5000) if "z" in table else BREATHING_HEIGHT_M
     return pd.DataFrame({"name": names, "x_m": x_m, "y_m": y_m, "z_m": z_m})
-
-
-def read_weather(path: Path, urban: bool) -> tuple[Table, Callable[[int], Weather]]:
-    """The table, and a row's weather. Only a row that is asked for must be whole."""
-    table = read_table(path, _WEATHER, one_of=[("stability_class",), ("sky",), ("ustar", "obukhov_length", "z0")])
-    table = _with_calms_and_units_read(table)
-    speed, direction = table.optional("wind_speed", 0, 75), table.optional("wind_from", 0, 360)
-    height, lid = table.optional("wind_height", 0.1, 500), table.optional("mixing_height", 10, 1e5)
-    named_height_m = _WEATHER["wind_speed"].height_m_in(table.headers["wind_speed"])
-    height = np.nan_to_num(height, nan=named_height_m or 10)
-    layers = np.column_stack(
-        [table.optional("ustar", 0, 5), table.optional("obukhov_length"), table.optional("z0", 1e-5, 10)]
-    )
-    wstar = table.optional("wstar", 0, 10)
-    words = {key: table.text(key).tolist() if key in table else [""] * len(speed) for key in ("stability_class", "sky")}
-
-    def weather(row: int) -> Weather:
-        def refuse(key: str, cause: str) -> InputError:
-            return table.refuse(key, np.arange(len(speed)) == row, cause)
-
-        if np.isnan(speed[row]) or (np.isnan(direction[row]) and speed[row] > 0):
-            raise refuse("wind_speed" if np.isnan(speed[row]) else "wind_from", "Fill in that hour's wind.")
-        letters, sky = words["stability_class"][row].upper(), words["sky"][row].lower().replace(" ", "_")
-        stability: str | SurfaceLayer
-        if not np.isnan(layers[row]).any():
-            if abs(layers[row, 1]) < 0.1:
-                raise refuse("obukhov_length", "It cannot be zero. For neutral air give a large one, such as 9999.")
-            ustar, length, z0 = layers[row].tolist()
-            stability = SurfaceLayer(ustar, length, z0, None if np.isnan(wstar[row]) else wstar[row])
-        elif letters in STABILITY_CLASSES or (not letters and sky in TURNER):
-            stability = letters or turner_class(speed[row], sky)
-        else:
-            key = next(key for key in ("sky" if sky else "", "stability_class", "sky", "ustar") if key in table)
-            raise refuse(key, f"Give a class from A to F, a sky ({', '.join(TURNER)}), or all of u*, L and z0.")
-        mixing_m = None if np.isnan(lid[row]) else lid[row]
-        return Weather(speed[row], np.nan_to_num(direction[row]), stability, height[row], urban, mixing_m)
-
-    return table, weather
-
-
-def _with_calms_and_units_read(table: Table) -> Table:
-    """A calm has no speed and no direction. A bare ``ws`` is openair's column, which is in m/s."""
-    for key, value in (("wind_speed", "0"), ("wind_from", "")):
-        if (calm := table.text(key).str.lower() == "calm").any():
-            table = replace(table, cells=table.cells.assign(**{key: table.text(key).mask(calm, value)}))
-    header = table.headers["wind_speed"]
-    if header.lower() == "ws" and unit_key("wind_speed") not in table.cells:
-        table.warn(f"{header!r} has no unit, and is taken as m/s. For another, write it as ws_km_h or ws_knots.")
-        return replace(table, headers={**table.headers, "wind_speed": f"{header} [m/s]"})
-    return table
 
 
 def read_canyons(path: Path, edge_ids: pd.Series[str]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cosim.air import limits
 from cosim.air.canyons import canyons_for
-from cosim.air.conditions import AirSettings, Conditions, co_unit_notices
+from cosim.air.conditions import AirSettings, Conditions, co_unit_notices, location_of
 from cosim.air.exhaust import EMITTED, chosen_model, emitted_columns
 from cosim.air.files import AIR_POLLUTANTS, read_receptors
 from cosim.air.grid import Grid, grid_of
@@ -35,7 +35,8 @@ MAX_CELLS, MAX_CELL_INTERVALS = 4_000_000, 100_000_000
 
 def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
     """Write maps.parquet and receptors.parquet, and return their summary."""
-    grid, borders_s, conditions = grid_of(run), interval_borders_s(run), Conditions(settings)
+    grid, borders_s = grid_of(run), interval_borders_s(run)
+    conditions = Conditions(settings, location_of(run) if settings.weather else None)
     _check(run, grid, borders_s)
     exhaust_model = None if settings.model == "cone" else chosen_model(run, settings.exhaust_model)
     spans = list(zip(borders_s[:-1].tolist(), borders_s[1:].tolist(), strict=True))
@@ -224,6 +225,7 @@ def columns_of(ug_m3: Floats, background: Mapping[str, float]) -> dict[str, Any]
 def _warnings(run: Run, conditions: Conditions, settings: AirSettings, without_background: list[str]) -> list[str]:
     warnings = list(run.manifest["traffic_warnings"][: not run.complete]) + mesoscopic_notices(run)
     warnings += co_unit_notices("background", settings.background_ug_m3.get("CO", 0.0))
+    warnings += conditions.warnings()
     if conditions.is_default:
         warnings.append(f"No weather was given, so this is for the default: {conditions.describe()}.")
     if without_background:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,8 +18,10 @@ from cosim.files.tables.notations import half_the_detection_limit
 from cosim.files.tables.units import UNIT_HEADERS
 from cosim.samples import Floats
 
+BACKGROUND_POLLUTANTS = (*AIR_POLLUTANTS, "O3")
 _LITRES_PER_MOLE = 8.314462 * 293.15 / 101.325  # an ideal gas at 20 °C and 101.325 kPa
-_GRAMS_PER_MOLE = {"NO2": 46.0055, "NOx": 46.0055, "CO": 28.010}  # NOx counts as NO2
+_GRAMS_PER_MOLE = {"NO2": 46.0055, "NOx": 46.0055, "CO": 28.010, "O3": 47.998, "NO": 30.006}  # NOx counts as NO2
+NO2_PER_NO = _GRAMS_PER_MOLE["NO2"] / _GRAMS_PER_MOLE["NO"]
 _BY_MASS = {"ugm3": 1.0, "mgm3": 1000.0}
 _BY_MASS |= {f"microgramscubicmeter{conditions}": 1.0 for conditions in ("", "lc", "25c")}
 _PPB = {"ppb": 1, "ppbv": 1, "partsbillion": 1, "ppm": 1000, "ppmv": 1000, "partsmillion": 1000}
@@ -26,6 +29,8 @@ _FULL_NAMES = {
     "NO2": ("nitrogen_dioxide",),
     "NOx": ("nox_as_no2", "nitrogen_oxides", "oxides_of_nitrogen", "nitrogen_oxides_as_nitrogen_dioxide"),
     "CO": ("carbon_monoxide",),
+    "O3": ("ozone",),
+    "NO": ("nitric_oxide", "nitrogen_monoxide"),
 }
 _NOISE_UG_M3, _CO_NOISE_UG_M3 = 5.0, 300.0  # how far below zero a monitor reads in clean air
 _MISSING_CODES = (-1, -99, 9999, 9999.9, 9999.99, 99999, 999999)
@@ -39,7 +44,8 @@ def _concentration(name: str) -> Column:
     return Column(names, units, False, fallbacks=_FULL_NAMES.get(name, ()), notation=half_the_detection_limit)
 
 
-_WIDE = {name: _concentration(name) for name in AIR_POLLUTANTS}
+_WIDE = {name: _concentration(name) for name in (*BACKGROUND_POLLUTANTS, "NO")}
+_FILLERS = r"-(1|99|999|9999|99999)([.,][09]+)?|9999+([.,][09]+)?"
 _STATIONS = tuple(f"{place}{end}" for place in ("station", "site", "location") for end in ("", "_id", "_code", "_name"))
 _COLUMNS = {
     "time": HOURLY_TIME,
@@ -52,16 +58,24 @@ _COLUMNS = {
 }
 
 
-def read_concentrations(path: Path) -> tuple[Table, dict[str, Floats]]:
-    """A table with a row for each time, and each pollutant's µg/m³ in those rows. Empty cells stay missing."""
-    table = read_table(path, _COLUMNS, [*((name,) for name in _WIDE), ("pollutant", "value")], _needs_no_more_columns)
+def read_concentrations(path: Path, for_a_year: bool = False) -> tuple[Table, dict[str, Floats]]:
+    """A table with a row for each time, and each pollutant's µg/m³ in those rows. Empty cells stay missing.
+
+    A year also takes O3 and NO, and takes a code for a missing value as a gap.
+    """
+    columns = {key: column for key, column in _COLUMNS.items() if for_a_year or key != "NO"}
+    one_of = [*((name,) for name in BACKGROUND_POLLUTANTS), ("pollutant", "value")]
+    table = read_table(path, columns, one_of, _needs_no_more_columns)
+    if re.fullmatch(r"No\.?|(?i:no\.)", table.headers.get("NO", "")):  # the rows' numbers
+        table = replace(table, headers={key: header for key, header in table.headers.items() if key != "NO"})
+    names = tuple(_WIDE) if for_a_year else AIR_POLLUTANTS
     if "station" in table and len(stations := [name for name in table.text("station").unique() if name]) > 1:
         raise InputError(
             f"{path} has {len(stations):,} stations, such as {stations[0]!r} and {stations[1]!r}. Keep the rows of one."
         )
     if _is_long(table):
-        return _from_long_form(table)
-    return table, {name: _levels_ug_m3(table, name) for name in _WIDE if name in table}
+        return _from_long_form(table, names, for_a_year)
+    return table, {name: _levels_ug_m3(table, name, for_a_year) for name in names if name in table}
 
 
 def _is_long(table: Table) -> bool:
@@ -69,30 +83,33 @@ def _is_long(table: Table) -> bool:
 
 
 def _needs_no_more_columns(table: Table) -> bool:
-    return _is_long(table) or all(name in table for name in _WIDE)
+    return _is_long(table) or all(name in table for name in AIR_POLLUTANTS)
 
 
-def _from_long_form(table: Table) -> tuple[Table, dict[str, Floats]]:
+def _from_long_form(table: Table, names: tuple[str, ...], codes_are_gaps: bool) -> tuple[Table, dict[str, Floats]]:
     written = table.text("pollutant")
     meant = {word: _pollutant_called(word) for word in written.unique()}
+    meant = {word: name * (name in (*names, "O3")) for word, name in meant.items()}
+    known = ", ".join(dict.fromkeys((*names, "O3")))
     others = ", ".join([repr(word[:40]) for word, name in meant.items() if not name][:12])
     if not any(meant.values()):
-        raise InputError(f"{table.path} has none of {', '.join(_WIDE)}. Its pollutants are {others}.")
+        raise InputError(f"{table.path} has none of {known}. Its pollutants are {others}.")
     if others:
-        table.warn(f"left out the rows of {others}. The pollutants that are read are {', '.join(_WIDE)}.")
-    rows = pd.DataFrame({"time": table.text("time"), "name": written.map(meant)}).query("name != ''")
+        table.warn(f"left out the rows of {others}. The pollutants that are read are {known}.")
+    rows = pd.DataFrame({"time": table.text("time"), "name": written.map(meant)})
+    rows = rows[rows["name"].isin(names if set(names) & set(meant.values()) else ["O3"])]
     # A pollutant's second value for a time makes a second row, which the timeline refuses unless the clocks went back.
     rows["repeat"] = rows.groupby(["time", "name"]).cumcount()
     rows["row"] = rows.groupby(["time", "repeat"], sort=False).ngroup()
     times = replace(table, cells=table.cells.loc[rows.drop_duplicates("row").index])
     unit = _COLUMNS["value"].unit_in(table.headers["value"])
     levels = {}
-    for name in (name for name in _WIDE if name in meant.values()):
+    for name in (name for name in names if name in meant.values()):
         own = rows[rows["name"] == name]
         cells = table.cells.loc[own.index].rename(columns={"value": name, unit_key("value"): unit_key(name)})
         part = replace(table, cells=cells, headers={name: f"{name} [{unit}]" if unit else name})
         levels[name] = np.full(len(times.cells), np.nan)
-        levels[name][own["row"]] = _levels_ug_m3(part, name)
+        levels[name][own["row"]] = _levels_ug_m3(part, name, codes_are_gaps)
     return times, levels
 
 
@@ -102,7 +119,7 @@ def _pollutant_called(word: str) -> str:
     return next((name for name, c in _WIDE.items() if c.unit_in(word) is not None or c.unit_in(first) == ""), "")
 
 
-def _levels_ug_m3(table: Table, name: str) -> Floats:
+def _levels_ug_m3(table: Table, name: str, codes_are_gaps: bool) -> Floats:
     has_unit = _WIDE[name].unit_in(table.headers[name]) or unit_key(name) in table.cells
     if not has_unit and (unread := [header for header in table.unused if words_of(header) in UNIT_HEADERS]):
         raise InputError(
@@ -110,6 +127,12 @@ def _levels_ug_m3(table: Table, name: str) -> Floats:
             f"{', ppb or ppm' * (name in _GRAMS_PER_MOLE)} there or in the header."
         )
     text = table.text(name)
+    fillers = _FILLERS + r"|999([.,][09]+)?" * (name != "CO")
+    if codes_are_gaps and (is_filler := text.str.fullmatch(fillers)).any():
+        table.warn(
+            f"{is_filler.sum():,} values of {name} are codes such as {text[is_filler].iloc[0]}, and count as missing."
+        )
+        table = replace(table, cells=table.cells.assign(**{name: text.mask(is_filler, "")}))
     if (no_limit := text.str.fullmatch(r"<\s*[a-z]+|n\.?d\.?|bdl", case=False)).any():
         raise table.refuse(name, no_limit, "Write the detection limit, as in <2, or leave the cell empty.")
     levels = table.optional(name, -_CO_NOISE_UG_M3 if name == "CO" else -_NOISE_UG_M3, 1e6)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _DATED_FROM_S = 400 * DAY_S  # anything smaller counts from the simulation's mid
 class Timeline:
     """A row holds from its time for the file's usual step."""
 
-    table: Table
+    path: Path
     rows: Ints  # in order of time
     begin_s: Floats
     step_s: float
@@ -34,7 +35,7 @@ class Timeline:
         if "time" not in table:
             if len(table.cells) > 1:
                 raise InputError(f"{table.path} has several rows and no times. Add a column 'time'.")
-            return cls(table, np.zeros(1, np.intp), np.array([-1e12]), 2e12, 0.0)
+            return cls(table.path, np.zeros(1, np.intp), np.array([-1e12]), 2e12, 0.0)
         time_s = table.seconds("time", day_first, as_written=True)
         rows = np.argsort(time_s, kind="stable")
         midnight_s = 0.0
@@ -50,7 +51,7 @@ class Timeline:
             raise table.refuse("time", twice, "That time comes twice. Keep one row for each, and one station.")
         step_s = float(np.quantile(steps_s, 0.25, method="lower")) if len(steps_s) else 3600.0
         return cls(
-            table, rows, time_s[rows] - midnight_s, step_s if step_s == DAY_S else min(step_s, 3600.0), midnight_s
+            table.path, rows, time_s[rows] - midnight_s, step_s if step_s == DAY_S else min(step_s, 3600.0), midnight_s
         )
 
     @property
@@ -79,7 +80,7 @@ class Timeline:
         if self.midnight_s:
             when = f"{_moment(self.midnight_s + time_s):%Y-%m-%d %H:%M}"
         cure = ", or choose the simulated day with --date" if self.midnight_s else ""
-        return InputError(f"{self.table.path} has no {what} for {when}. Fill in the missing hours{cure}.")
+        return InputError(f"{self.path} has no {what} for {when}. Fill in the missing hours{cure}.")
 
 
 def _moment(since_1970_s: float) -> datetime.datetime:

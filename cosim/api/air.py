@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 
 from cosim.air.conditions import AirSettings
 from cosim.air.exhaust import chosen_model
-from cosim.air.files import read_receptors, read_roads, read_weather
+from cosim.air.files import read_receptors, read_roads
 from cosim.air.maps import write_air
 from cosim.air.points import concentrations_ug_m3
 from cosim.air.setbacks.distances import Distances
@@ -20,6 +21,8 @@ from cosim.air.setbacks.land import buffers, residential_land
 from cosim.air.setbacks.roads import calibrate, road_types, street_rows
 from cosim.air.setbacks.settings import SetbackSettings
 from cosim.air.sources import streets_of, tunnel_notices
+from cosim.air.weather.day import WeatherFile
+from cosim.air.weather.site import Site
 from cosim.api.runs import write_report
 from cosim.errors import InputError
 from cosim.files.json import for_json
@@ -53,26 +56,38 @@ def disperse(run: Run | str | Path, *, report: bool = True, **settings: Any) -> 
 
 
 def disperse_roads(
-    roads: str | Path, receptors: str | Path, weather: str | Path, *, terrain: Literal["urban", "rural"] = "urban"
+    roads: str | Path,
+    receptors: str | Path,
+    weather: str | Path,
+    *,
+    terrain: Literal["urban", "rural"] = "urban",
+    **settings: Any,
 ) -> pd.DataFrame:
     """Concentrations from a table of straight roads: a row for each weather row and receptor, in order.
 
-    ``terrain`` chooses Briggs' curves, for weather that is given by stability class.
+    ``terrain`` chooses Briggs' curves, or the ground for turbulence that is derived. ``settings`` are ``date``, which
+    keeps one day of the weather, ``day_first``, and the site's keys of docs/weather.md.
     """
-    urban = validate(AirSettings, {"terrain": terrain}, "The air settings").terrain == "urban"
+    if others := sorted(settings.keys() - {"date", "day_first", *Site.model_fields}):
+        raise InputError(f"A table of roads takes no {', '.join(others)}. Leave that out, or give a run.")
+    checked = validate(AirSettings, {"terrain": terrain, "weather": weather, **settings}, "The air settings")
     (lines, emission_g_m_s), points = read_roads(Path(roads)), read_receptors(Path(receptors), distinct_names=False)
-    table, weather_in = read_weather(Path(weather), urban)
-    if (hours := len(table.cells)) * len(points) > MAX_OUTPUT_ROWS:
+    file = WeatherFile(checked, None)
+    rows = file.rows_of(checked.date)
+    if (hours := len(rows)) * len(points) > MAX_OUTPUT_ROWS:
         raise InputError(
             f"{hours:,} hours × {len(points):,} receptors is past the limit of {MAX_OUTPUT_ROWS:,} rows. Split them."
         )
-    found = concentrations_ug_m3(
-        lines, emission_g_m_s, points[["x_m", "y_m", "z_m"]].to_numpy(), [weather_in(row) for row in range(hours)]
-    )
+    by_row = file.weathers(rows)
+    winds, shares = zip(*(part for parts in by_row for part in parts), strict=True)
+    found = concentrations_ug_m3(lines, emission_g_m_s, points[["x_m", "y_m", "z_m"]].to_numpy(), list(winds))
+    found = np.add.reduceat(found * np.array(shares)[:, None], np.cumsum([0, *map(len, by_row[:-1])]))
+    for warning in file.warnings(with_gaps=checked.date is None):
+        logging.getLogger("cosim").warning("%s", warning)
     result = points.rename(columns={"name": "receptor"}).iloc[np.tile(np.arange(len(points)), hours)]
-    result.insert(0, "weather_row", np.repeat(np.arange(1, hours + 1), len(points)))
-    if "time" in table:
-        result.insert(1, "time", np.repeat(table.text("time").to_numpy(), len(points)))
+    result.insert(0, "weather_row", np.repeat(np.array(rows) + 1, len(points)))
+    if times := file.times:
+        result.insert(1, "time", np.repeat(np.array(times, dtype=object)[rows], len(points)))
     return result.assign(conc_ug_m3=found.ravel()).reset_index(drop=True)
 
 

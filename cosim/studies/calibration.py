@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field
 from scipy.optimize import least_squares
 
-from cosim.air.conditions import AirSettings, Conditions
+from cosim.air.conditions import AirSettings, Conditions, location_of
 from cosim.air.grid import grid_of
 from cosim.air.maps import columns_of, points_for
 from cosim.air.monitors import read_concentrations
@@ -52,7 +52,7 @@ def monitor_series(run: Run, settings: AirSettings, calibration: Calibration, si
     The traffic repeats daily; weather and background do not. For NO2, traffic's part is still NOx.
     """
     name, (monitor, observed) = calibration.pollutant, read_monitor(calibration, settings.day_first)
-    conditions = Conditions(settings.model_copy(update={"date": monitor.date or settings.date}))
+    conditions = Conditions(settings.model_copy(update={"date": monitor.date or settings.date}), location_of(run))
     points = points_for(run, streets_of(network_of(run), settings), grid_of(run), settings)
     assert points  # the plan has found the receptor
     place, borders_s = points.table["name"].tolist().index(calibration.receptor), interval_borders_s(run)

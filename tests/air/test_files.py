@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 
 from cosim import InputError
-from cosim.air.files import read_canyons, read_edge_list, read_receptors, read_weather
+from cosim.air.files import read_canyons, read_edge_list, read_receptors
 from cosim.air.monitors import read_concentrations
 from cosim.air.timeline import Timeline
+from cosim.air.weather.hours import weather_of
+from cosim.air.weather.table import WeatherTable
 from cosim.files.writing import write_csv
 from cosim.patches.frame import Frame
 
@@ -23,7 +25,7 @@ def file(tmp_path):
 
 def weather_at(file, header, times):
     rows = "".join(f" / {time},2,90,D" for time in times.split())
-    return Timeline.of(read_weather(file(f"{header},ws,wd,stability{rows}"), True)[0], None, None)
+    return Timeline.of(WeatherTable(file(f"{header},ws,wd,stability{rows}")).table, None, None)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +65,7 @@ def test_a_count_that_may_be_hours_or_seconds(file):
     ],
 )
 def test_winds(text, wind, file):
-    found = read_weather(file(text), True)[1](0)
+    found = weather_of(WeatherTable(file(text)).rows.iloc[0], True)
     assert (found.wind_speed_m_s, found.wind_from_deg, found.wind_height_m) == pytest.approx(wind)
 
 
@@ -97,7 +99,7 @@ def test_backgrounds(text, levels, file):
         ("time,NO2,unit / 07:00,1,AQI", "no unit that NO2 can have"),
         ("time,NO2 / 07:00,<LOD", "detection limit"),
         ("time,NO2_ppb / 07:00,999", "code for a missing value"),
-        ("time,pollutant,value / 07:00,O3,1", "pollutants are 'O3'"),
+        ("time,pollutant,value / 07:00,SO2,1", "pollutants are 'SO2'"),
     ],
 )
 def test_backgrounds_that_are_refused(text, cause, file):

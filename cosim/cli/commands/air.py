@@ -35,7 +35,7 @@ def command(
     folder: OptionalRun = None,
     roads: Annotated[Path | None, _file("Straight roads with their emissions, in place of a run.")] = None,
     receptors: Annotated[Path | None, _file("Places to give values for.")] = None,
-    weather: Annotated[Path | None, _file("Hourly weather.")] = None,
+    weather: Annotated[Path | None, _file("Hourly weather: a table, EPW, AERMET .sfc or NOAA ISD.")] = None,
     canyons: Annotated[Path | None, _file("Edges with a width and a building height.")] = None,
     tunnels: Tunnels = None,
     background: Background = None,
@@ -56,6 +56,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Compute concentrations for a run, or for a table of roads."""
+    from cosim.air.weather.site import Site
     from cosim.files.writing import refuse_existing, write_csv
     from cosim.report.tables.air import limits_table, receptors_table
     from cosim.report.tables.totals import exhaust_sentence
@@ -67,9 +68,13 @@ def command(
     )
     options |= given(tunnels=tunnels) | background_settings(background) | parse_pairs(settings)
     if folder is None:
-        if not (roads and receptors and weather and (output or as_json)) or options:
+        if not (roads and receptors and weather and (output or as_json)) or options.keys() - {
+            "date",
+            *Site.model_fields,
+        }:
             raise InputError("Give a run. Without one, give just --roads, --receptors, --weather and -o.")
-        table = cosim.disperse_roads(roads, receptors, weather, terrain=terrain or "urban")
+        options |= given(day_first=day_first)
+        table = cosim.disperse_roads(roads, receptors, weather, terrain=terrain or "urban", **options)
         if output:
             write_csv(output, table)
         if as_json:

@@ -31,10 +31,12 @@ def with_units_row(
 ) -> tuple[list[str], pd.DataFrame]:
     """Loggers put the units in a row of their own under the names, and some rule it off."""
     known = {unit for column in columns.values() for unit in column.units if unit}
+    of_words = {name for name in header for c in columns.values() if not c.units and c.unit_in(name) == ""}  # class F
     for row in body.head(3 if known else 0).to_numpy():
         cells = ["" if pd.isna(cell) else str(cell).strip() for cell in row]
         if any(re.match(r"[-+.<−]?\d|.*\d:\d\d", cell) for cell in cells) or not (
-            any(unit_of(cell) in known for cell in cells) or all(map(_NO_VALUE.fullmatch, cells))
+            any(unit_of(cell) in known for name, cell in zip(header, cells, strict=False) if name not in of_words)
+            or all(map(_NO_VALUE.fullmatch, cells))
         ):
             break
         header = [

@@ -1,0 +1,217 @@
+"""EPW, AERMET's surface files and NOAA's ISD, told apart by their content."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.air.weather.records import Records
+from cosim.air.weather.site import HOUR, PLAIN_YEAR
+from cosim.errors import InputError
+from cosim.files.streams import unpacked
+from cosim.files.text import marked_encoding, plain_name
+
+MAX_BYTES = 200_000_000  # unpacked
+_EPW = re.compile(
+    r'\s*"?LOCATION"?\s*([,;\t]).*\n\s*"?(?:DESIGN CONDITIONS|TYPICAL/|GROUND TEMP|HOLIDAYS|DATA PERIODS)', re.I
+)
+_SFC = re.compile(r"\s*([\d.]+)\s*([NS])\s+([\d.]+)\s*([EW])\s.*(?:SF_ID|VERSION)")
+_ISD = re.compile(r"\s*\d{4}\w{6}\d{17}\w[-+]\d{5}[-+]\d{6}")
+_TYPICAL = re.compile(r"TMY|TRY\b|IWEC|CWEC|(?i:(?:typical|average|reference) (?:meteorological )?year)")
+
+
+def read_native(path: Path, year: int | None) -> Records | None:
+    """None for a file in none of these formats. A typical year is laid on the calendar of ``year``."""
+    with unpacked(path) as stream:
+        head = _text(raw := stream.read(8192))
+        if not any(form.match(head) for form in (_EPW, _SFC, _ISD)):
+            return None
+        raw += stream.read(MAX_BYTES)
+    if len(raw) > MAX_BYTES:
+        raise InputError(
+            f"{path} holds more than the limit of {MAX_BYTES / 1e6:,.0f} MB. Keep the years that you need."
+        )
+    lines = pd.Series(re.split(r"\r\n|\r|\n", _text(raw).rstrip("\x1a")), dtype=object)
+    lines = lines.set_axis(lines.index + 1)[lambda text: text.str.strip(" \t,;") != ""]
+    if epw := _EPW.match(head):
+        return _epw(path, lines, epw[1], year or PLAIN_YEAR)
+    return _sfc(path, lines, sfc) if (sfc := _SFC.match(head)) else _isd(path, lines.str.lstrip())
+
+
+def _text(raw: bytes) -> str:
+    """Only the station's name can be more than ASCII, so the code page hardly matters."""
+    if encoding := marked_encoding(raw):
+        return raw.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+    lines = []
+    for line in raw.splitlines():
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", "replace"))
+    return "\n".join(lines)
+
+
+def _numbers(path: Path, cells: pd.DataFrame, needed: int, kind: str) -> pd.DataFrame:
+    """The first ``needed`` columns must be there in each line."""
+    if cells.empty:
+        raise InputError(f"{path} has the header of {kind} and no hours. Check that the file is complete.")
+    cells = cells.reindex(columns=range(max(40, cells.shape[1])))
+    if (short := cells[needed - 1].isna()).any():
+        raise InputError(f"{path}, line {short.idxmax()} is too short for {kind}. Complete it, or delete it.")
+    return pd.DataFrame({at: pd.to_numeric(cells[at], errors="coerce") for at in range(34)}, dtype=float)
+
+
+def _within(values: pd.Series[float], low: float, high: float) -> pd.Series[float]:
+    """These formats mark a missing value by one that cannot be."""
+    return values.where(values.between(low, high))
+
+
+def _hour_starts(path: Path, parts: pd.DataFrame) -> pd.Series[pd.Timestamp]:
+    """From year, month, day and the hour's end, 1 to 24."""
+    year, month, day, hour = (parts[column] for column in parts)
+    is_whole = parts.notna().all(axis=1) & year.between(1900, 2200) & month.between(1, 12) & day.between(1, 31)
+    digits = (year * 10_000 + month * 100 + day).where(is_whole, 0).astype(int).astype(str)
+    days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
+    if (wrong := days.isna() | ~hour.between(1, 24)).any():
+        raise InputError(f"{path}, line {wrong.idxmax()} has no date with an hour from 1 to 24. Correct or delete it.")
+    return days + pd.to_timedelta(hour - 1, unit="h")
+
+
+def _refuse_repeats(path: Path, times: pd.Series[pd.Timestamp], allowed: int = 1) -> None:
+    if (again := times.groupby(times).cumcount() >= allowed).any():
+        raise InputError(
+            f"{path}, line {again.idxmax()} repeats an earlier hour. Keep one station, and each hour once."
+        )
+
+
+def _epw(path: Path, lines: pd.Series[str], mark: str, year: int) -> Records:
+    is_hour = lines.str.match(r'\s*"?\d')
+    header = {row[0].strip().upper(): row for row in csv.reader(lines[~is_hour].str[:9999], delimiter=mark)}
+    place = [cell.strip() for cell in header["LOCATION"]]
+    while not place[-1]:  # a spreadsheet pads the line
+        place.pop()
+    lat = lon = offset_h = np.nan
+    with contextlib.suppress(ValueError):
+        lat, lon, offset_h = (float(cell.replace(",", ".")) for cell in place[max(len(place) - 4, 6) :][:3])
+    if not (abs(lat) <= 90 and abs(lon) <= 180 and abs(offset_h) <= 14):
+        raise InputError(f"{path}: LOCATION must end with latitude, longitude, time zone and elevation. Correct it.")
+    text = lines[is_hour].str.replace('"', "")
+    text = text if mark == "," else text.str.replace(",", ".")
+    cells = _numbers(path, text.str.split(mark, n=39, expand=True), 22, "an EPW file")
+    about = " ".join(place + header.get("COMMENTS 1", []) + header.get("COMMENTS 2", []))
+    months = np.unique(12 * cells[0] + cells[1])
+    is_typical = len(months) <= 12 and bool(_TYPICAL.search(about) or (np.diff(months) > 6).any() or months[0] < 22_800)
+    times = _hour_starts(
+        path, cells[[0, 1, 2, 3]].assign(year=2024)[["year", 1, 2, 3]] if is_typical else cells[[0, 1, 2, 3]]
+    )
+    per_hour = "".join(header.get("DATA PERIODS", [])[2:3]).strip()
+    _refuse_repeats(path, times, int(per_hour) if per_hour.isdecimal() else 1)
+    rows = pd.DataFrame(
+        {
+            "wind_speed_m_s": _within(cells[21], 0, 75),
+            "wind_from_deg": _within(cells[20], 0, 360),
+            "temperature_c": _within(cells[6], -90, 70),
+            "humidity_share": _within(cells[8], 0, 110).clip(upper=100) / 100,
+            "radiation_w_m2": _within(cells[13], 0, 1600),
+            "cloud_share": _within(cells[22], 0, 10) / 10,
+            "rain_mm": _within(cells[33], 0, 400),
+        }
+    ).set_axis(pd.DatetimeIndex(times))
+    for name in ("radiation_w_m2", "cloud_share"):  # converters write zeros for what they lack
+        if len(rows) > 2000 and not rows[name].any():
+            rows[name] = np.nan
+    if is_typical:
+        rows = _in_year(rows, year)
+    name = plain_name(place[1]) or path.name
+    return Records(path, rows, name, 3600, offset_h, is_standard_time=True, is_typical=is_typical, location=(lat, lon))
+
+
+def _in_year(rows: pd.DataFrame, year: int) -> pd.DataFrame:
+    """``rows`` are of a leap year. Where they have no 29 February, the 28th stands in for it."""
+    day = pd.DatetimeIndex(rows.index).day_of_year
+    if not pd.Timestamp(year, 1, 1).is_leap_year:
+        rows = rows[day != 60]
+    elif not (day == 60).any():
+        rows = pd.concat([rows, rows[day == 59].set_axis(rows.index[day == 59] + 24 * HOUR)])
+    return rows.set_axis(pd.DatetimeIndex(rows.index) + pd.DateOffset(years=year - 2024))
+
+
+def _sfc(path: Path, lines: pd.Series[str], header: re.Match[str]) -> Records:
+    hours = lines[[not _SFC.match(line) for line in lines]]  # years that were joined keep their headers
+    cells = _numbers(path, hours.str.split(n=39, expand=True), 19, "an AERMET surface file")
+    cells[0] += np.select([cells[0] < 50, cells[0] < 100], [2000, 1900])
+    _refuse_repeats(path, times := _hour_starts(path, cells[[0, 1, 2, 4]]))
+    speed, direction, length = _within(cells[15], 0, 75), _within(cells[16], 0, 360), _within(cells[11], -9e4, 9e4)
+    rows = pd.DataFrame(
+        {
+            "wind_speed_m_s": speed,
+            "wind_from_deg": direction,
+            "is_variable": (direction.isna() & (speed > 0)).astype(float),
+            "wind_height_m": _within(cells[17], 0.1, 500),
+            "ustar_m_s": _within(cells[6], 1e-4, 5),
+            "obukhov_length_m": length.where(length != 0),
+            "z0_m": _within(cells[12], 1e-5, 10),
+            "wstar_m_s": _within(cells[7], 0, 10),
+            "mixing_height_m": np.fmax(_within(cells[9], 1, 1e4).where(length < 0), _within(cells[10], 1, 1e4)),
+            "bowen_ratio": _within(cells[13], 0.01, 10),
+            "temperature_c": _within(cells[18], 180, 345) - 273.15,
+            "rain_mm": _within(cells[21], 0, 400),
+            "humidity_share": _within(cells[22], 0, 100) / 100,
+            "cloud_share": _within(cells[24], 0, 10) / 10,
+        }
+    ).set_axis(pd.DatetimeIndex(times))
+    try:
+        lat, lon = (float(header[at]) * (-1 if header[at + 1] in "SW" else 1) for at in (1, 3))
+    except ValueError:
+        raise InputError(f"{path} must begin with a latitude and longitude, such as 34.02N 118.29W.") from None
+    return Records(path, rows, path.name, is_standard_time=True, location=(lat, lon))
+
+
+def _isd(path: Path, lines: pd.Series[str]) -> Records:
+    ends = pd.to_datetime(lines.str[15:27], format="%Y%m%d%H%M", errors="coerce")
+    if (wrong := ends.isna() | (lines.str.len() < 105)).any():
+        raise InputError(f"{path}, line {wrong.idxmax()} is no whole ISD report. Complete it, or delete it.")
+    if len(stations := lines.str[4:15].unique()) > 1:
+        raise InputError(f"{path} has {len(stations):,} stations, such as {stations[0]} and {stations[1]}. Keep one.")
+    kind = lines.str[41:46].str.strip()
+    reports = pd.DataFrame({"is_metar": kind == "FM-15", "end": ends, "line": lines})
+    reports = reports[~kind.isin(["FM-16", "SAOSP", "SOD", "SOM"])].sort_values(["is_metar", "end", "line"])
+    if reports.empty:
+        raise InputError(f"{path} has only special reports and summaries. Give a file with the routine reports.")
+    text = reports["line"]
+
+    def value(start: int, end: int, quality: int, low: float, high: float) -> pd.Series[float]:
+        numbers = pd.to_numeric(text.str[start:end], errors="coerce").astype(float)
+        return _within(numbers, low, high).mask(text.str[quality].isin(list("2367")))  # suspect or wrong
+
+    extra = text.str[105:].str.replace(r"(REM|EQD|QNN).*", "", regex=True)
+
+    def group(pattern: str) -> pd.Series[float]:
+        return extra.str.extract(pattern)[0].astype(float)
+
+    speed = (value(65, 69, 69, 0, 750) / 10).mask(text.str[64] == "C", 0.0)
+    direction = value(60, 63, 63, 0, 360)
+    air_c, dew_c = value(87, 92, 92, -900, 700) / 10, value(93, 98, 98, -990, 400) / 10
+    layers = pd.concat([group(rf"GA{layer}(0\d)[01459M][-+]") for layer in range(1, 7)], axis=1).max(axis=1)
+    rows = pd.DataFrame(
+        {
+            "wind_speed_m_s": speed,
+            "wind_from_deg": direction,
+            "is_variable": (direction.isna() & (text.str[64] == "V")).astype(float),
+            "temperature_c": air_c,
+            "humidity_share": np.minimum(np.exp(17.62 * (dew_c / (243.12 + dew_c) - air_c / (243.12 + air_c))), 1),
+            "cloud_share": group(r"GF1(0\d)\d\d[01459]").fillna(layers).clip(upper=8) / 8,  # 9 is a hidden sky
+            "rain_mm": _within(group(r"AA[1-4]01(\d{4})\w[^2367]"), 0, 4000) / 10,
+        }
+    ).set_axis(pd.DatetimeIndex(reports["end"]).ceil("h") - HOUR)
+    # An hour has its last report's wind, and each other value from the last report that gives it.
+    wind = rows.iloc[:, :3].dropna(subset="wind_speed_m_s")
+    rows = rows.iloc[:, 3:].groupby(level=0).last().join(wind[~wind.index.duplicated(keep="last")])
+    lat, lon = (pd.to_numeric(text.str[at], errors="coerce").median() / 1000 for at in (slice(28, 34), slice(34, 41)))
+    name = f"{call} ({path.name})" if (call := text.iloc[-1][51:56].strip()) not in ("", "99999") else path.name
+    return Records(path, rows, name, utc_offsets_h=0.0, location=(lat, lon) if abs(lat) <= 90 else None)
