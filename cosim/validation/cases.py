@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from cosim.validation import bottlenecks, cars, devices, dispersion, emissions, ode, real_world
 from cosim.validation.claims import Bench, Claim
+from cosim.validation.year import dust, no2
 
 # Folders under the data folder. docs/reference-data.md has their files and columns.
 SOURCES = {
@@ -24,9 +25,10 @@ SOURCES = {
     "measurements/jrc_rde": "the sample trip of JRCSTU/rdechecker @ 5f64ee6",
     "measurements/truck": "Wang and Rakha's truck, in Torreskai0722/FEAD @ df6ea61",
     "measurements/guidebook": "the EMEP/EEA guidebook's tables, in cran/vein @ c1625d2",
+    "measurements/berlin": "Berlin's air quality network, in MxNl/air_pollution_berlin_corona @ 74cbcfc",
 }
 _TARTU, _MOST, _RECORD, _CAMRY, _IDAHO, _CALINE, _HORNSGATAN, _MCGILL, _EPA, _CYCLES = list(SOURCES)[:10]
-_I3, _JRC, _TRUCK, _GUIDEBOOK = list(SOURCES)[10:]
+_I3, _JRC, _TRUCK, _GUIDEBOOK, _BERLIN = list(SOURCES)[10:]
 _STEPS = "Bare SUMO's summed --emission-output."
 _BOTTLENECK = "The mean of three other seeds of SUMO, after a fit at scale 0.7 and 1."
 
@@ -185,6 +187,20 @@ CASES = (
         "The street canyon",
         "A year of hours in Hornsgatan, measured by the City of Stockholm.",
         dispersion.hornsgatan,
+        _HORNSGATAN,
+    ),
+    Case(
+        "berlin",
+        "Hourly NO2",
+        "The hours of 2018 at Hardenbergplatz, from its measured NOx and the background in Wedding.",
+        no2.berlin,
+        _BERLIN,
+    ),
+    Case(
+        "road-dust",
+        "Road dust",
+        "Daily means of Hornsgatan less its background, July 2010 to June 2011.",
+        dust.hornsgatan,
         _HORNSGATAN,
     ),
     Case(

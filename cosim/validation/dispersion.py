@@ -17,8 +17,6 @@ from cosim.air.physics.spread import spread, traffic_sigma_z0_m
 from cosim.air.physics.weather import SurfaceLayer, Weather
 from cosim.air.points import concentrations_ug_m3
 from cosim.api.air import disperse_roads
-from cosim.emissions.vehicles.garage import presets
-from cosim.emissions.wear import guidebook
 from cosim.patches.grid import column_and_row, cut_segments
 from cosim.samples import Floats, Ints
 from cosim.validation.claims import Bench, Claim, Kind, gap
@@ -112,20 +110,11 @@ def caline3(bench: Bench) -> Iterator[Claim]:
 def hornsgatan(bench: Bench) -> Iterator[Claim]:
     """The wind goes in as listed, as NORTRIP gives it to OSPM. The site's factor on it is tried for comparison."""
     folder = bench.data / "measurements" / "hornsgatan"
-    street, hours = pd.read_csv(folder / "street.csv").iloc[0], pd.read_csv(folder / "hourly.csv", parse_dates=["time"])
+    street, hours = pd.read_csv(folder / "street.csv").iloc[0], pd.read_csv(folder / "hourly.csv")
     speed_m_s = hours["light_speed_km_h"].to_numpy() / 3.6
     area_m2_h = hours["light_veh_h"] * canyon.LIGHT_AREA_M2 + hours["heavy_veh_h"] * canyon.HEAVY_AREA_M2
-    wear_mg_km_h = sum(
-        hours[f"{weight}_veh_h"]
-        * mg_km
-        * guidebook.speed_correction(source, speed_m_s)
-        * guidebook.SIZE_FRACTIONS[source]["PM10"]
-        for weight, vehicle in (("light", "petrol-car"), ("heavy", "diesel-bus"))
-        for source, mg_km in zip(guidebook.SOURCES, guidebook.tsp_mg_km(presets()[vehicle], "", 2016), strict=True)
-    )
-    g_km_h = {"nox": hours["nox_emission_g_km_h"], "pm10": wear_mg_km_h / 1000 + hours["exhaust_pm_emission_g_km_h"]}
 
-    def increments(name: str, wind_factor: float) -> pd.DataFrame:
+    def increments(wind_factor: float) -> pd.DataFrame:
         dilution_s_m2 = canyon.dilution_s_m2(  # the monitor is on the north side, the street's left
             wind_factor * hours["wind_speed_m_s"].to_numpy(),
             hours["wind_from_deg"].to_numpy() - street["orientation_deg"],
@@ -134,8 +123,10 @@ def hornsgatan(bench: Bench) -> Iterator[Claim]:
             (street["height_north_m"] + street["height_south_m"]) / 2,
             street["canyon_length_north_m"],
         )
-        seen = hours[f"{name}_street_ug_m3"] - hours[f"{name}_background_ug_m3"]
-        return pd.DataFrame({"ours": UG_PER_G / 3.6e6 * g_km_h[name] * dilution_s_m2, "seen": seen}).dropna()
+        seen = hours["nox_street_ug_m3"] - hours["nox_background_ug_m3"]
+        return pd.DataFrame(
+            {"ours": UG_PER_G / 3.6e6 * hours["nox_emission_g_km_h"] * dilution_s_m2, "seen": seen}
+        ).dropna()
 
     def scores(name: str, both: pd.DataFrame, fac2: float = -np.inf, r: float = -np.inf) -> Iterator[Claim]:
         within = _within_factor_of_2(both["ours"].to_numpy(), both["seen"].to_numpy())
@@ -143,12 +134,8 @@ def hornsgatan(bench: Bench) -> Iterator[Claim]:
         yield Claim(f"{name}: r", "prediction", both["ours"].corr(both["seen"]), low=r, is_share=False)
         yield gap(f"{name}: mean", "prediction", both["ours"].mean(), both["seen"].mean())
 
-    yield from scores("NOx increment", increments("nox", 1.0), 0.7, 0.75)
-    yield from scores("NOx with the wind halved", increments("nox", street["wind_speed_correction_factor"]))
-    yield from scores("PM10 increment", pm10 := increments("pm10", 1.0))
-    for season, months in (("July to September", (7, 8, 9)), ("March and April, after studded tyres", (3, 4))):
-        means = pm10[hours["time"].dt.month.isin(months)[pm10.index]].mean()
-        yield gap(f"PM10: mean of {season}", "prediction", means["ours"], means["seen"])
+    yield from scores("NOx increment", increments(1.0), 0.7, 0.75)
+    yield from scores("NOx with the wind halved", increments(street["wind_speed_correction_factor"]))
 
 
 def mass_and_map(_: Bench) -> Iterator[Claim]:

@@ -38,7 +38,20 @@ def test_each_figure_of_the_readme_is_a_claim_of_that_kind():
 
 
 @pytest.mark.parametrize(
-    "name", ["road-cars", "epa-cars", "camry", "bmw-i3", "mcgill", "jrc-trip", "truck", "guidebook-nox", "idaho-falls"]
+    "name",
+    [
+        "road-cars",
+        "epa-cars",
+        "camry",
+        "bmw-i3",
+        "mcgill",
+        "jrc-trip",
+        "truck",
+        "guidebook-nox",
+        "idaho-falls",
+        "berlin",
+        "road-dust",
+    ],
 )
 def test_the_manual_has_the_figures_of_today(name, data, tmp_path):
     (case,) = (case for case in cosim.validate(tmp_path, cases=[name], data=data)["cases"] if case["name"] == name)

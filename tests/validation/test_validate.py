@@ -19,7 +19,11 @@ def test_the_quick_cases(data, demo, tmp_path):
     done = cli("validate", "--data", data, "--work", tmp_path / "work", "-o", tmp_path)
     assert done.returncode == 0, done.stdout
     cases = statuses(tmp_path)
-    assert [name for name, case in cases.items() if case["status"] == "missed"] == ["epa-cars", "hornsgatan"]
+    assert [name for name, case in cases.items() if case["status"] == "missed"] == [
+        "epa-cars",
+        "hornsgatan",
+        "road-dust",
+    ]
     assert all(cases[name]["status"] == "pass" for name in ("hbefa-demo", "camry", "idaho-falls", "caline3"))
     assert "and the target ≥ 0.7 (missed)" in (tmp_path / "validation.html").read_text()
 

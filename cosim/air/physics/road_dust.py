@@ -1,4 +1,4 @@
-"""Wear that stays on a wet road, and comes up when it dries: NORTRIP's balance of dust, without sand or salt.
+"""Wear that stays on a wet road, and comes up when it dries: NORTRIP's balance of dust, with no sand or salt in it.
 
 The constants are those of its parameter table v12, in metno/NORTRIP_python.
 """
@@ -19,7 +19,6 @@ PM25_OVER_PM10 = 0.0224 / 0.28  # of road wear
 _PM10_SHARE = 0.28
 _STUDDED_G_KM, _UNSTUDDED_G_KM, _HEAVY_OVER_LIGHT = 2.88, 0.072, 5  # at 70 km/h, on NORTRIP's reference pavement
 _DIRECT_SHARE = 0.75
-_LIFTED_BY_LIGHT, _LIFTED_BY_HEAVY = 3e-6, 1.2e-4  # shares of the store, by one vehicle at 50 km/h
 _COVERED_ABOVE_MM = 5.0
 
 
@@ -46,7 +45,7 @@ def released(wear: Floats, source: Source, wetness: Wetness, traffic: Traffic) -
         wear = wear * (wetness.frozen_mm <= _COVERED_ABOVE_MM)
     direct = _DIRECT_SHARE * dry * wear
     kept = wear - direct
-    lifting_per_h = dry * traffic.per_lane(_LIFTED_BY_LIGHT, _LIFTED_BY_HEAVY) * np.maximum(traffic.speed_km_h, 20) / 50
+    lifting_per_h = dry * traffic.lifting_per_h
     leaving_per_h = lifting_per_h + wetness.washing_per_h
     lasting = kept * exprel(-leaving_per_h)  # of the hour's own dust, to the hour's end
     left = kept - lasting - np.expm1(-leaving_per_h) * _periodic_store(lasting, leaving_per_h)

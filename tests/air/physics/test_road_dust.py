@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from cosim.air.physics import road_salt
 from cosim.air.physics.road_dust import PM25_OVER_PM10, dryness, released, road_wear_pm10_g_km
 from cosim.air.physics.road_water import Traffic, Wetness, assumptions, road_water
 
@@ -149,6 +150,31 @@ def test_snow_is_ploughed_lies_in_the_frost_and_melts_in_the_thaw():
     assert not road.water_mm[570:580].any()
     assert road.water_mm[580:].max() == pytest.approx(0.6)
     assert road.frozen_mm[-1] == 0
+
+
+def test_salt_is_spread_before_a_frost_with_snow():
+    hour = np.arange(200)
+    air_c = np.select([hour == 50, hour == 100, hour == 150], [-5.0, -5, -12], 3)  # with snow, without, and too cold
+    spread = road_salt.spread_g_m2(air_c, np.full(200, 0.8), 1.0 * np.isin(hour, (44, 144)))
+    assert spread == pytest.approx(20 / 12 * ((hour >= 38) & (hour <= 50)))
+
+
+def test_brine_by_hand():
+    # A mole of salt is saturated in 1/0.086 − 1 = 10.63 moles of water, which are 191.5 g.
+    assert road_salt.brine_mm(58.4, 1) == pytest.approx(0.1915, rel=1e-3)
+    assert road_salt.strength(58.4, 0.401) == pytest.approx(0.5**1.3, rel=1e-3)  # 22.26 moles: half the share
+
+
+def test_salt_keeps_a_road_wet_in_damp_air_until_it_has_dried_once():
+    hour = np.arange(300)
+    later = {"temperature_c": np.where(hour < 30, -3, 4), "cloud_share": 1, "radiation_w_m2": 0}
+    humidity = np.where((hour > 150) & (hour < 200), 0.4, 0.85)
+    salted, unsalted = (
+        road_water(weather(**later, humidity_share=humidity, rain_mm=shower(mm)), street(light=0)) for mm in (0.21, 0.2)
+    )
+    assert unsalted.water_mm[25] == 0 < salted.water_mm[25]  # salt melts snow in a frost
+    assert dryness("road", salted)[140] < 0.01 < 0.5 < dryness("road", unsalted)[140]
+    assert dryness("road", salted)[250] > 0.5
 
 
 def test_dew_forms_under_a_clear_sky_and_not_under_cloud():

@@ -1,0 +1,1 @@
+"""The models behind a year of air, against measured years."""
