@@ -19,9 +19,10 @@ _PACE_SD, _LENGTH_SD, CAPACITY_SD, _SLOWDOWN_SD, _DIVERSION_SD, _PREFERENCE_SD =
 RANDOMNESS_SD = 0.4  # of its log
 _MINUTE_SD = 0.15  # of the peak. Wide, since one minute's error is much like the next one's.
 _TOTAL_SD = 0.01
-_SLOPE_STEP_S = 30.0  # slopes need only point the right way
+_LONG_TRIP_S = 300.0  # with such trips, slopes from steps of twice the length still point the right way
+_DAMPINGS = (0.0, 1.0, 3.0, 10.0, 30.0)
 _NUDGE = 0.01
-_ROUNDS = 6
+_ROUNDS = 10
 _CLASS_PRIOR_M = 5000.0  # a class that drove much less than this takes the others' pace
 
 
@@ -74,7 +75,7 @@ def chains_by_class(setting: Setting, class_of_type: Ints, class_pace_factor: Fl
 
 
 def calibrate(runs: Sequence[Witness]) -> Constants:
-    """Gauss-Newton, with all the slopes from one solution for many variants."""
+    """Levenberg-Marquardt, with all the slopes from one solution for many variants."""
     problem = _Problem(runs)
     values = problem.prior.copy()
     class_pace_factor = problem.class_paces(values)
@@ -83,11 +84,12 @@ def calibrate(runs: Sequence[Witness]) -> Constants:
         for run, trips in ((run, run.setting.trips) for run in runs)
     ]
     misfit = problem.misfit(chains, values[None], STEP_S)[0]
+    trip_s = sum(run.series.en_route_s.sum() for run in runs) / sum(run.setting.trips.vehicles.sum() for run in runs)
+    slope_step_s = STEP_S * (2 if trip_s > _LONG_TRIP_S else 1)
     for _ in range(_ROUNDS):
-        nudged = problem.misfit(chains, np.vstack([values, values + _NUDGE * np.eye(len(values))]), _SLOPE_STEP_S)
+        nudged = problem.misfit(chains, np.vstack([values, values + _NUDGE * np.eye(len(values))]), slope_step_s)
         slopes = (nudged[1:] - nudged[0]).T / _NUDGE
-        change = lsq_linear(slopes, -misfit, (problem.lowest - values, np.inf), method="bvls").x
-        tried = np.maximum(values + np.outer([1, 0.5, 0.2], change), problem.lowest)
+        tried = values + np.array([problem.change(values, slopes, misfit, damping) for damping in _DAMPINGS])
         misfits = problem.misfit(chains, tried, STEP_S)
         best = int((misfits**2).sum(axis=1).argmin())
         if (gain := misfit @ misfit - misfits[best] @ misfits[best]) > 0:
@@ -149,6 +151,11 @@ class _Problem:
             setting.storage,
             setting.delays,
         )
+
+    def change(self, values: Floats, slopes: Floats, misfit: Floats, damping: float) -> Floats:
+        """The step that the slopes advise, within the bounds. Damping keeps it short, in standard deviations."""
+        rows, wanted = np.vstack([slopes, np.diag(damping / self._sd)]), np.append(-misfit, 0 * values)
+        return np.asarray(lsq_linear(rows, wanted, (self.lowest - values, np.inf), method="bvls").x)
 
     def class_paces(self, values: Floats) -> Floats:
         """How much slower each class is than the ODE has it, against all classes."""
