@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from cosim.air.conditions import AirSettings, Conditions
+from cosim.air.conditions import AirSettings, Conditions, location_of
 from cosim.air.grid import Grid
 from cosim.air.maps import road_shares
 from cosim.air.physics.chemistry import added_no2_ug_m3
@@ -106,7 +106,7 @@ def _backgrounds_ug_m3(
     """By interval. A file is read again, for the hours that the run itself does not reach."""
     if not settings.background:
         return [air["background_ug_m3"]] * (len(borders_s) - 1)
-    conditions, stored_s = Conditions(settings), interval_borders_s(run)
+    conditions, stored_s = Conditions(settings, location_of(run)), interval_borders_s(run)
     then, now = (list(map(conditions.background_ug_m3, at_s[:-1], at_s[1:])) for at_s in (stored_s, borders_s))
     for name, level in air["background_ug_m3"].items():
         if not np.isclose(np.average([levels.get(name, np.nan) for levels in then], weights=np.diff(stored_s)), level):

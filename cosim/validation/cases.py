@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from cosim.validation import bottlenecks, cars, devices, dispersion, emissions, ode, real_world
+from cosim.validation import bottlenecks, cars, devices, dispersion, emissions, ode, real_world, weather
 from cosim.validation.claims import Bench, Claim
 from cosim.validation.year import dust, no2
 
@@ -26,9 +26,10 @@ SOURCES = {
     "measurements/truck": "Wang and Rakha's truck, in Torreskai0722/FEAD @ df6ea61",
     "measurements/guidebook": "the EMEP/EEA guidebook's tables, in cran/vein @ c1625d2",
     "measurements/berlin": "Berlin's air quality network, in MxNl/air_pollution_berlin_corona @ 74cbcfc",
+    "measurements/weather": "R-LINE's example weather, in kaufman-lab/RLINE-AERMET @ 6a7dd32",
 }
 _TARTU, _MOST, _RECORD, _CAMRY, _IDAHO, _CALINE, _HORNSGATAN, _MCGILL, _EPA, _CYCLES = list(SOURCES)[:10]
-_I3, _JRC, _TRUCK, _GUIDEBOOK, _BERLIN = list(SOURCES)[10:]
+_I3, _JRC, _TRUCK, _GUIDEBOOK, _BERLIN = list(SOURCES)[10:15]
 _STEPS = "Bare SUMO's summed --emission-output."
 _BOTTLENECK = "The mean of three other seeds of SUMO, after a fit at scale 0.7 and 1."
 
@@ -202,6 +203,13 @@ CASES = (
         "Daily means of Hornsgatan less its background, July 2010 to June 2011.",
         dust.hornsgatan,
         _HORNSGATAN,
+    ),
+    Case(
+        "aermet",
+        "Turbulence from routine weather",
+        "AERMET 21112's own u* and L in 2,773 hours at Los Angeles, from the same wind, temperature and cloud.",
+        weather.aermet,
+        "measurements/weather",
     ),
     Case(
         "plume",

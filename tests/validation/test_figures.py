@@ -49,6 +49,7 @@ def test_each_figure_of_the_readme_is_a_claim_of_that_kind():
         "truck",
         "guidebook-nox",
         "idaho-falls",
+        "aermet",
         "berlin",
         "road-dust",
     ],

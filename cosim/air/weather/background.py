@@ -52,6 +52,8 @@ def _from_file(
 ) -> tuple[pd.DataFrame, list[str]]:
     if not records.is_dated and not records.is_one_day:
         records = replace(records.starting(times[0]), is_standard_time=True)
+    elif records.is_one_day:  # a single day keeps its times as they are written
+        records = replace(records, utc_offsets_h=None)
     own = records.hourly(clocks if records.is_dated else Clocks())
     warnings = [
         f"The background's column of {name} is empty, and is left out." for name in own if own[name].isna().all()

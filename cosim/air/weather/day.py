@@ -36,8 +36,7 @@ class WeatherFile:
         records = read_native(self._path, settings.date.year if settings.date else settings.year)
         if records is None:
             table = WeatherTable(self._path)
-            has_sky = "time" in table.table and ("cloud" in table.table or "radiation" in table.table)
-            if table.has_stability or not has_sky:
+            if not table.needs_the_sun:
                 self._table, self.rows, self.name, self.is_typical = table, table.rows, self._path.name, False
                 if not table.has_stability:
                     self.rows = table.rows.assign(stability_class="D")

@@ -65,6 +65,7 @@ class Hours:
         rows = records.hourly(self.clocks if records.is_dated else Clocks()).reindex(columns=COLUMNS[2:] + marks)
         self.rows = rows.assign(stability_class=rows["stability_class"].astype(object).fillna("").astype(str))
         self._notes: list[str] = []
+        self._about, self.has_unusable_rain = "", False
         if records.location and here and (km := _distance_km(records.location, here)) > _FAR_KM:
             self._notes.append(f"The weather is from {km:,.0f} km away from the network.")
         self._fill_gaps()
@@ -105,6 +106,7 @@ class Hours:
         rain_mm = rows["rain_mm"][speed.notna()]
         is_native = self.records.location is not None
         if rain_mm.notna().mean() < LEAST_COMPLETE or (is_native and len(rain_mm) > 2000 and not rain_mm.any()):
+            self.has_unusable_rain = is_native or bool(rain_mm.notna().any())
             rows["rain_mm"] = np.nan
 
     def _add_sun(self) -> None:
@@ -215,19 +217,15 @@ class Hours:
         derived = valid[valid["is_derived"].eq(True)]
         calms = valid["calm"].eq(True)
         counts = {
-            "are calm, and spread in all directions": calms.sum(),
-            "have a variable or unknown wind direction, and take all directions": (
-                valid["wind_from_deg"].isna() & ~calms
-            ).sum(),
-            f"lay in gaps of up to {_WIND_GAP_H} hours, and were interpolated": valid["is_filled"].eq(True).sum(),
-            "are missing, and are left out": len(rows) - len(valid),
-            "have no cloud, and take the file's mean or else half": derived["cloud_share"].isna().sum(),
-            "have no temperature, and take that of the nearest hours or else 15 °C": derived["temperature_c"]
-            .isna()
-            .sum(),
+            "calm (spread in all directions)": calms.sum(),
+            "with a variable or unknown direction (all are taken)": (valid["wind_from_deg"].isna() & ~calms).sum(),
+            f"in gaps of up to {_WIND_GAP_H} hours (interpolated)": valid["is_filled"].eq(True).sum(),
+            "missing (left out)": len(rows) - len(valid),
+            "without cloud (the file's mean is taken, or half)": derived["cloud_share"].isna().sum(),
+            "without temperature (interpolated, or 15 °C)": derived["temperature_c"].isna().sum(),
         }
         found = "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-        notes = [f"Of the weather's {len(rows):,} hours, {found}."] * bool(found)
+        notes = [f"Of the weather's {len(rows):,} hours: {found}."] * bool(found)
         if len(derived):
             notes.append(f"u*, L and the mixing height of {len(derived):,} hours were derived, for {self._about}.")
         return notes + self._notes

@@ -19,6 +19,7 @@ from cosim.samples import Floats, Ints
 
 LAYER = ["ustar_m_s", "obukhov_length_m", "z0_m"]
 _FILLERS = r"-(99|999|9999|99999)([.,][09]+)?|(999|9999|99999)([.,][09]+)?"
+_OBSERVED = ("temperature", "cloud", "radiation", "rain", "humidity")
 _SHARES = {"": 1.0, "share": 1.0, "fraction": 1.0, "pct": 0.01, "percent": 0.01}
 _KELVIN, _FAHRENHEIT = ("k", "kelvin", "degk"), ("f", "degf", "fahrenheit")
 _RAIN_RATES = ("mmh", "mmhr")
@@ -76,7 +77,16 @@ class WeatherTable:
     """``rows`` has the wind and the stability. The other columns are read only when they are needed."""
 
     def __init__(self, path: Path) -> None:
-        table = read_table(path, _COLUMNS)
+        self._unread: InputError | None = None
+        try:
+            table = read_table(path, _COLUMNS)
+        except InputError as error:  # two temperatures, say, do not matter where the stability is given
+            one_of = [("stability_class",), ("sky",), ("ustar", "obukhov_length", "z0")]
+            try:
+                table = read_table(path, {key: _COLUMNS[key] for key in _COLUMNS if key not in _OBSERVED}, one_of)
+            except InputError:
+                raise error from None
+            self._unread = error
         self.has_stability = any(key in table for key in ("stability_class", "sky", "ustar", "obukhov_length"))
         if self.has_stability and not any(
             all(key in table for key in keys)
@@ -112,6 +122,11 @@ class WeatherTable:
         ]
         self.rows["stability_class"] = pd.Series(classes).where(lambda c: c.isin(STABILITY_CLASSES) & ~self._has_layer)
 
+    @property
+    def needs_the_sun(self) -> bool:
+        """Else its rows are dispersed as they stand."""
+        return not self.has_stability and "time" in self.table and ("cloud" in self.table or "radiation" in self.table)
+
     def check(self, wanted: Ints | slice = slice(None), may_be_empty: bool = False) -> None:
         """Only the rows that are wanted must be whole."""
         rows, is_wanted = self.rows, np.zeros(len(self.rows), bool)
@@ -133,6 +148,8 @@ class WeatherTable:
             raise self.table.refuse(key, unknown, cure)
 
     def records(self, day_first: bool | None) -> Records:
+        if self._unread:
+            raise self._unread
         self.check(may_be_empty=True)
         records = Records.of_table(
             self.table, {str(name): cells.to_numpy() for name, cells in self.rows.items()}, day_first
@@ -146,6 +163,8 @@ class WeatherTable:
             "rain_mm": self.table.optional("rain", 0, 2000)
             * (1 if self._unit("rain") in _RAIN_RATES else 3600 / step_s),
         }
+        if records.is_one_day and not self.needs_the_sun:  # a single day keeps its times as they are written
+            records = replace(records, utc_offsets_h=None)
         return replace(records, rows=records.rows.assign(**observed))
 
     def _unit(self, key: str) -> str:

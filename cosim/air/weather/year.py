@@ -77,6 +77,8 @@ def read_year(settings: AirSettings, location: Location | None = None) -> Weathe
             notes.append(
                 f"The weather file has more than a year, and {gaps.label_of(times)} is used. Set year for another."
             )
+    if hours.has_unusable_rain:
+        notes.append("The weather's rain is mostly missing or always zero, so it counts as unknown.")
     table = rows[COLUMNS].assign(
         valid=rows["valid"].eq(True), calm=rows["calm"].eq(True), stability_class=rows["stability_class"].fillna("")
     )
