@@ -3,6 +3,7 @@ from .api.air import disperse as disperse
 from .api.air import disperse_roads as disperse_roads
 from .api.air import export as export
 from .api.air import setback as setback
+from .api.annual import assess_year as assess_year
 from .api.macro import MacroSimulation as MacroSimulation
 from .api.macro import ask_macro as ask_macro
 from .api.macro import fit_macro as fit_macro

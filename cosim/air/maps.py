@@ -25,6 +25,7 @@ from cosim.emissions.wear.guidebook import SIZE_FRACTIONS, SOURCES
 from cosim.errors import InputError
 from cosim.files.table_writer import TableWriter, text
 from cosim.samples import Floats, Ints
+from cosim.simulator.network import Network
 from cosim.simulator.streets.layout import Streets
 from cosim.store.network import network_of
 from cosim.store.results import mesoscopic_notices
@@ -118,9 +119,14 @@ def road_shares(streets: Streets, grid: Grid) -> Floats:
 
 
 def points_for(run: Run, streets: Streets, grid: Grid, settings: AirSettings) -> Points | None:
-    network = streets.network
     if not settings.receptors and not settings.canyons:
         return None
+    receptors = receptors_for(streets.network, grid, settings)
+    emitted = [] if settings.model == "cone" else emitted_columns(run, settings.exhaust_model)
+    return Points(run, streets, receptors, canyons_for(run, streets, settings), emitted)
+
+
+def receptors_for(network: Network, grid: Grid, settings: AirSettings) -> pd.DataFrame:
     receptors = pd.DataFrame({"name": pd.Series(dtype=str), "x_m": [], "y_m": [], "z_m": []})
     if settings.receptors:
         receptors = read_receptors(settings.receptors, network.frame)
@@ -131,8 +137,7 @@ def points_for(run: Run, streets: Streets, grid: Grid, settings: AirSettings) ->
                 f"{settings.receptors}: {receptors['name'][far].iloc[0]!r} lies over 10 km from the network. "
                 "Give x and y in the network's own coordinates, or lat and lon."
             )
-    emitted = [] if settings.model == "cone" else emitted_columns(run, settings.exhaust_model)
-    return Points(run, streets, receptors, canyons_for(run, streets, settings), emitted)
+    return receptors
 
 
 def _plumes(

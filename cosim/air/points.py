@@ -52,6 +52,15 @@ def edge_rates(run: Run, columns: Sequence[str], begin_s: float, end_s: float) -
     return np.asarray(amounts.to_numpy(dtype=float).T / (end_s - begin_s))
 
 
+def heavy_share(run: Run) -> float:
+    """Of the distance driven."""
+    return float(run.vehicles["distance_m"] @ run.vehicles["category"].isin(_HEAVY) / run.vehicles["distance_m"].sum())
+
+
+def stirred_area_m2(run: Run) -> float:
+    return canyon.LIGHT_AREA_M2 + heavy_share(run) * (canyon.HEAVY_AREA_M2 - canyon.LIGHT_AREA_M2)
+
+
 class Points:
     """The user's receptors, and the two pavements at the middle of each edge that is listed as a canyon."""
 
@@ -70,10 +79,7 @@ class Points:
         self._sources = LineSources(streets, run.network["edge_id"].isin(run.edges["edge_id"]).to_numpy())
         hours = 1 + int(run.manifest["end_s"] - run.manifest["begin_s"]) // 3600
         _check_size(len(self._sources.roads), 10 * len(self.table), hours)
-        heavy_share = (
-            run.vehicles["distance_m"] @ run.vehicles["category"].isin(_HEAVY) / run.vehicles["distance_m"].sum()
-        )
-        self._area_m2 = canyon.LIGHT_AREA_M2 + heavy_share * (canyon.HEAVY_AREA_M2 - canyon.LIGHT_AREA_M2)
+        self._area_m2 = stirred_area_m2(run)
         self._known: tuple[Weather, Floats] | None = None
 
     def during(self, begin_s: float, end_s: float, weathers: list[tuple[Weather, float]]) -> Floats:

@@ -15,6 +15,7 @@ import typer
 from cosim import __version__
 from cosim.cli.commands import (
     air,
+    annual,
     exposure,
     macro,
     run,
@@ -43,6 +44,7 @@ app.command("report")(stored.report)
 app.command("reevaluate")(stored.reevaluate)
 app.command("trace")(trace.command)
 app.command("air")(air.command)
+app.command("annual")(annual.command)
 app.command("setback")(setback.command)
 app.command("export")(stored.export)
 app.command("exposure")(exposure.command)

@@ -1,8 +1,8 @@
-"""The progress bar of a run."""
+"""Progress bars."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import progress as bars
@@ -36,5 +36,21 @@ def progress_bar(shown: bool) -> Iterator[OnProgress]:
             if shown and not console.is_terminal and tenths > logged:
                 logged, left_s = tenths, bar.tasks[0].time_remaining
                 console.print(description + (f"  {clock(left_s)} left" if left_s else ""), highlight=False)
+
+        yield show
+
+
+@contextmanager
+def stage_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
+    """For work in named stages, each with the share of it that is done. In a log, a line for each quarter."""
+    console = Console(stderr=True)
+    with bars.Progress(console=console, disable=not (shown and console.is_terminal), transient=True) as bar:
+        task, logged = bar.add_task("", total=1.0), set()
+
+        def show(stage: str, done: float) -> None:
+            bar.update(task, description=stage, completed=done)
+            if shown and not console.is_terminal and (quarter := (stage, int(4 * done))) not in logged:
+                logged.add(quarter)
+                console.print(f"{stage}: {done:.0%}", highlight=False)
 
         yield show

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -127,6 +127,10 @@ class Run:
     def risk(self) -> pd.DataFrame:
         """Likewise, the share at risk by group and hour."""
         return stored_table(self, "exposure/risk")
+
+    def annual(self, table: Literal["receptors", "streets", "verdicts", "map", "hours", "weather"]) -> pd.DataFrame:
+        """A table of the year, once `cosim.assess_year` has computed it."""
+        return stored_table(self, f"annual/{table}")
 
     def trajectories(self, begin_s: float = -float("inf"), end_s: float = float("inf")) -> pd.DataFrame:
         """Every sample from ``begin_s`` up to ``end_s``, ordered by time. A million rows take about 70 MB."""

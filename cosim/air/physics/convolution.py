@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 
@@ -12,7 +14,7 @@ from cosim.samples import Floats
 
 BREATHING_HEIGHT_M = 1.5
 REACH_M = 10_000.0  # a steady, straight plume means little beyond this
-_STREET_WIDTH_M = 7.0
+STREET_WIDTH_M = 7.0
 
 
 class Mapper:
@@ -27,16 +29,20 @@ class Mapper:
         self._cell = Roads(
             np.array([[-cell_m / 2, 0]]), np.array([[cell_m / 2, 0]]), np.zeros(1), np.array([cell_m]), np.zeros(1)
         )
-        self._paths = Paths(
-            self._cell, np.column_stack([x_m.ravel(), y_m.ravel(), np.full(x_m.size, BREATHING_HEIGHT_M)])
-        )
-        self._kernel_shape = x_m.shape
+        self.offsets_m, self._kernel_shape = np.column_stack([x_m.ravel(), y_m.ravel()]), x_m.shape
+
+    @cached_property
+    def _paths(self) -> Paths:
+        return Paths(self._cell, np.column_stack([self.offsets_m, np.full(len(self.offsets_m), BREATHING_HEIGHT_M)]))
 
     def kernel(self, weather: Weather) -> np.ndarray:
         """The spectrum of the µg/m³ that 1 g/s in a cell gives at every cell's centre. Kernels can be averaged."""
-        self._cell.sigma_z0_m[:] = traffic_sigma_z0_m(np.array([_STREET_WIDTH_M]), weather.wind_speed_m_s)
-        plume = self._paths.influence_s_m2(weather).reshape(self._kernel_shape) * (UG_PER_G / self._cell_m)
-        return np.asarray(fft.rfft2(plume, self._padded))
+        self._cell.sigma_z0_m[:] = traffic_sigma_z0_m(np.array([STREET_WIDTH_M]), weather.wind_speed_m_s)
+        return self.spectrum(self._paths.influence_s_m2(weather) * (UG_PER_G / self._cell_m))
+
+    def spectrum(self, plume_ug_m3: Floats) -> np.ndarray:
+        """Of a plume that is given at `offsets_m`."""
+        return np.asarray(fft.rfft2(plume_ug_m3.reshape(self._kernel_shape), self._padded))
 
     def concentrations_ug_m3(self, emissions_g_s: Floats, kernel: np.ndarray) -> Floats:
         """The last two axes are columns and rows."""

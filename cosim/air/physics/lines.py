@@ -48,7 +48,7 @@ class Paths:
         distance_m = np.hypot(aside_m, along_m - np.clip(along_m, 0, length_m[road]))
 
         strips = np.clip(np.ceil(roads.width_m[road] / (_PIECE_RADIANS * distance_m + 1e-9)), 1, _MOST_STRIPS)
-        pair, number = _repeat(strips)
+        pair, number = repeat(strips)
         road, along_m, strips = road[pair], along_m[pair], strips[pair]
         strip_m = roads.width_m[road] / strips
         aside_m = aside_m[pair] - (number + 0.5 - strips / 2) * strip_m
@@ -57,7 +57,7 @@ class Paths:
         scale_m = np.maximum(np.abs(aside_m), np.maximum(strip_m / 2, NEAREST_M))
         first, last = np.arcsinh(-along_m / scale_m), np.arcsinh((length_m[road] - along_m) / scale_m)
         pieces = np.maximum(np.ceil((last - first) / _PIECE_RADIANS), 1)
-        strip, number = _repeat(pieces)
+        strip, number = repeat(pieces)
         step = ((last - first) / pieces)[strip]
         self._from_m, to_m = (scale_m[strip] * np.sinh(first[strip] + (number + end) * step) for end in (0, 1))
         self._length_m, self._aside_m = to_m - self._from_m, aside_m[strip]
@@ -102,7 +102,7 @@ class Paths:
         return np.asarray(sums, dtype=float).reshape(self._shape)
 
 
-def _repeat(counts: Floats) -> tuple[Ints, Ints]:
+def repeat(counts: Floats) -> tuple[Ints, Ints]:
     """For each of sum(counts) parts: whose it is, and which of them."""
     whole = counts.astype(np.intp)
     owner = np.repeat(np.arange(len(whole)), whole)

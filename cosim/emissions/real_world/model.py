@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.emissions.exhaust import physical
 from cosim.emissions.per_vehicle import PerVehicle
-from cosim.emissions.protocol import BuiltIn, Findings, RealWorldSummary
+from cosim.emissions.protocol import BuiltIn, Findings, RealWorldSummary, Setup
 from cosim.emissions.real_world import cold_excess, species, warm
 from cosim.emissions.real_world.battery import Batteries
 from cosim.emissions.real_world.cohorts import Cohort, cohort_of
@@ -19,7 +19,7 @@ from cosim.emissions.real_world.standards import standard_of
 from cosim.emissions.real_world.warm_up import DEFAULT_SHARE, WarmUp
 from cosim.emissions.vehicles.garage import Vehicle
 from cosim.emissions.vehicles.road_load import Motion
-from cosim.samples import COLD, ELECTRICITY, EXHAUST_PM, Floats, Ints, Samples
+from cosim.samples import COLD, ELECTRICITY, EXHAUST_PM, Floats, Ints, Samples, VehicleType
 
 _WITH_COLD_PART = ("CO2", "CO", "NOx", EXHAUST_PM)  # which get a column for their cold excess too
 QUANTITIES = ("CO2", "fuel", ELECTRICITY, *warm.QUANTITIES, *species.GASES, *(COLD + q for q in _WITH_COLD_PART))
@@ -46,6 +46,17 @@ def linear_factors(cohort: Cohort, ambient_c: float) -> Floats:
     for name in _WITH_COLD_PART:
         factors[_ROW[COLD + name], :2] = factors[_ROW[name], :2]
     return factors
+
+
+def cold_starts_g(
+    types: Sequence[VehicleType], starts: Sequence[float], setup: Setup, temperatures_c: Sequence[float]
+) -> dict[str, Floats]:
+    """What so many full cold starts of each type add, at each temperature."""
+    counts: defaultdict[Cohort, float] = defaultdict(float)
+    for vehicle_type, count in zip(types, starts, strict=True):
+        counts[cohort_of(vehicle_type, setup)] += count
+    grams = np.array([sum(n * linear_factors(cohort, each_c) for cohort, n in counts.items()) for each_c in temperatures_c])
+    return {name: grams[:, _ROW[name], :2].sum(axis=1) for name in _WITH_COLD_PART}
 
 
 class RealWorldModel(BuiltIn):

@@ -69,6 +69,20 @@ class Streets:
         across_m = ((own_m[self._opposite] - own_m) * left).sum(axis=1) * (self._opposite >= 0)
         return np.asarray(own_m + left * across_m[:, None] / 2)
 
+    @cached_property
+    def number(self) -> Ints:
+        """By edge: its street. Two carriageways are one street where each faces the other over most of its length."""
+        faces = self._spread > 0.5
+        both = coo_array(faces.multiply(faces.T))
+        lowest = np.arange(len(self.carriageway))
+        np.minimum.at(lowest, both.row, both.col)
+        return np.asarray(lowest[self.carriageway])
+
+    def half_span_m(self, sections: Ints) -> Floats:
+        """From the middle of the street to the edge of its outer lane, at those sections."""
+        own_m = self._edge_width_m[self.sections.edge[sections]]
+        return np.asarray(np.linalg.norm(self.sections.point_m - self.axis_m, axis=1)[sections] + own_m / 2)
+
     def share_in_street_of(self, edge: int) -> Floats:
         """By edge: how much of it belongs to the street of ``edge``."""
         way, sections = self.carriageway[edge], self.sections

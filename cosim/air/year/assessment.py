@@ -1,0 +1,199 @@
+"""A run's year, as the tables and the summary that are kept in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.air.canyons import canyons_for
+from cosim.air.exhaust import chosen_model
+from cosim.air.files import AIR_POLLUTANTS
+from cosim.air.grid import Grid, grid_of
+from cosim.air.maps import MAX_CELLS, receptors_for, road_shares
+from cosim.air.physics.chemistry import DIRECT_NO2_SHARE
+from cosim.air.sources import streets_of
+from cosim.air.weather.year import background_of, read_year
+from cosim.air.year import notices
+from cosim.air.year.annual_map import annual_parts
+from cosim.air.year.components import PARTS, components_of, factor_table
+from cosim.air.year.nitrogen import Nitrogen
+from cosim.air.year.places import Scene, assess, columns_of, kerbs
+from cosim.air.year.profile import URBAN, read_profile
+from cosim.air.year.settings import YearSettings
+from cosim.air.year.traffic import periods_of
+from cosim.air.year.verdicts import RULES, statistics, verdicts
+from cosim.errors import InputError
+from cosim.files.table_writer import TableWriter, text
+from cosim.samples import Floats, Ints
+from cosim.store.network import location_of, network_of
+from cosim.store.run import Run, open_run
+
+MAX_RECEPTORS, MAX_STREETS = 5000, 50_000
+_PATTERNS = 16  # streets whose hours stand for the map's, in the chemistry
+OnProgress = Callable[[str, float], None]  # a stage, and the share of it that is done
+
+
+def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnProgress) -> dict[str, Any]:
+    on_progress("Reading", 0.0)
+    runs = [run, *map(open_run, settings.other_runs)]
+    has_real_world = all("real_world" in each.summary["exhaust_g"] for each in runs)
+    model = settings.exhaust_model or ("real_world" if has_real_world else run.summary["main_model"])
+    for each in runs:
+        chosen_model(each, model)
+    grid, streets = grid_of(run), streets_of(network_of(run), settings)
+    receptors = receptors_for(streets.network, grid, settings)
+    _check_size(run, settings, grid, len(receptors), len(np.unique(streets.number)))
+    year = read_year(settings, location := location_of(streets.network))
+    background, of_background = background_of(settings, year, location)
+    profile = read_profile(settings.profile) if settings.profile else URBAN
+    date = pd.Timestamp(settings.date) if settings.date else None
+    periods = periods_of(runs, profile, year.hours["clock"], date, settings.start_hour)
+    components = components_of(periods, model, streets, year.hours, settings)
+    emitted = run.summary["exhaust_g"][model]
+    direct_share = emitted["NO2"] / emitted["NOx"] if emitted.get("NO2") else DIRECT_NO2_SHARE
+    scene = Scene(
+        streets,
+        canyons_for(run, streets, settings),
+        periods,
+        components,
+        factor_table(components, settings.emission_factor),
+        year.hours,
+        year.urban,
+        background,
+        Nitrogen(background, year.hours, direct_share),
+        settings.emission_factor,
+    )
+    given = [pollutant for pollutant in AIR_POLLUTANTS if pollutant in background]
+    alone = statistics({pollutant: scene.base(pollutant)[:, None] for pollutant in given})
+    tables = {"weather": year.hours.assign(traffic_factor=sum(period.factor for period in periods), **_named(background))}
+    summary: dict[str, Any] = {
+        "evidence": "model",
+        "exhaust_model": model,
+        "conditions": f"{year.description} and {profile.description}",
+        "settings": settings.model_dump(mode="json", exclude_unset=True),
+        "hours": {"all": len(scene.valid), "used": int(scene.valid.sum()), "calm": int(year.hours["calm"].sum())},
+        "runs": [{"name": p.run.path.name, "begin_s": p.begin_s, "end_s": p.end_s, "hours": int((p.factor > 0).sum())} for p in periods],
+        "no2": "chemistry" if scene.nitrogen.by_chemistry else "annual formula",
+        "road_dust": settings.has_dust,
+        "canyons": scene.canyons.summary,
+        "emitted_kg": _emitted_kg(scene),
+        "background_ug_m3": {pollutant: float(np.nanmean(scene.base(pollutant))) for pollutant in given},
+        "receptors_ug_m3": {},
+    }
+    judged = []
+    if len(receptors):
+        tables["receptors"] = table = _receptors(scene, receptors, folder, on_progress)
+        summary["receptors_ug_m3"] = {row["name"]: {p: row[f"{p}_ug_m3"] for p in AIR_POLLUTANTS} for row in table.to_dict("records")}
+        judged.append(table[["name"]].assign(where="receptor", length_m=np.nan).join(verdicts(table, alone)))
+    if settings.maps:
+        tables["streets"], tables["map"] = _streets_and_map(scene, grid, on_progress)
+        table, on_roads = tables["streets"], road_shares(streets, grid)
+        own = table.drop_duplicates("street")
+        judged.append(own[["edge_id", "length_m"]].rename(columns={"edge_id": "name"}).assign(where="street").join(verdicts(own, alone)))
+        summary["grid"] = vars(grid)
+        summary["highest_mean_ug_m3"] = {p: float(tables["map"][f"{p}_ug_m3"].max()) for p in AIR_POLLUTANTS}
+        summary["road_mean_ug_m3"] = {p: float(tables["map"][f"{p}_ug_m3"].to_numpy() @ on_roads) for p in AIR_POLLUTANTS}
+    tables["verdicts"] = pd.concat(judged, ignore_index=True)
+    for name, table in tables.items():
+        table.to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
+    warnings = year.warnings + of_background + notices.of(scene, settings, model, profile, given)
+    return summary | {"limits": _limits(tables["verdicts"]), "warnings": list(dict.fromkeys(warnings))}
+
+
+def _check_size(run: Run, settings: YearSettings, grid: Grid, receptors: int, streets: int) -> None:
+    if receptors > MAX_RECEPTORS:
+        raise InputError(f"{settings.receptors} has {receptors:,} receptors; the limit for a year is {MAX_RECEPTORS:,}. Split them.")
+    if settings.maps and (grid.columns * grid.rows > MAX_CELLS or streets > MAX_STREETS):
+        raise InputError(
+            f"{run.path} has {grid.columns * grid.rows:,} cells and {streets:,} streets; the limits are {MAX_CELLS:,} and "
+            f"{MAX_STREETS:,}. Re-evaluate it with a larger patches.cell_m, or set maps=false and give receptors."
+        )
+
+
+def _named(background: pd.DataFrame) -> dict[str, Floats]:
+    return {f"{name}_background_ug_m3": levels.to_numpy() for name, levels in background.items()}
+
+
+def _emitted_kg(scene: Scene) -> dict[str, dict[str, float]]:
+    """In the whole year, by pollutant and source."""
+    g_s = np.array([component.g_s.sum() for component in scene.components])
+    found: dict[str, dict[str, float]] = {}
+    for (pollutant, source), kg in zip(PARTS, 3.6 * g_s @ scene.factors.sum(axis=0), strict=True):
+        found.setdefault(pollutant, {})[source] = float(kg)
+    return found
+
+
+def _receptors(scene: Scene, receptors: pd.DataFrame, folder: Path, on_progress: OnProgress) -> pd.DataFrame:
+    """Writes their hours on the way."""
+    placed, parts, time = scene.canyons.placed(receptors), [], scene.hours["time"].to_numpy()
+    writer = TableWriter(folder / "hours.parquet")
+    for batch in assess(scene, placed, coarse=False):
+        names = text(receptors.loc[batch.table.index, "name"]).take(np.repeat(np.arange(len(batch.table)), len(time)))
+        series = {f"{pollutant}_ug_m3": values.T.ravel() for pollutant, values in batch.series.items()}
+        writer.write({"name": names, "time": np.tile(time, len(batch.table)), **series})
+        parts.append(batch.table)
+        on_progress("Receptors", sum(map(len, parts)) / len(placed))
+    writer.close()
+    return receptors[["name", "x_m", "y_m", "z_m"]].assign(in_canyon=placed["canyon"] >= 0).join(pd.concat(parts))
+
+
+def _streets_and_map(scene: Scene, grid: Grid, on_progress: OnProgress) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A street has its worse side's figures for each pollutant. The map's cells in a canyon have its sides' mean."""
+    points, street_of_edge = kerbs(scene)
+    parts, patterns = [], []
+    sampled = points.index[np.linspace(0, len(points) - 1, min(_PATTERNS, len(points))).astype(np.intp)]
+    for batch in assess(scene, points, coarse=True):
+        parts.append(batch.table)
+        patterns.append((batch.series["NOx"] - scene.base("NOx")[:, None])[:, batch.table.index.isin(sampled)])
+        on_progress("Streets", sum(map(len, parts)) / len(points))
+    if not parts:
+        raise InputError("All the traffic is in tunnels, so no street can be assessed. Set maps=false and give receptors.")
+    sides = pd.concat(parts).sort_index()
+    on_progress("Map", 0.0)
+    means = annual_parts(scene, grid)
+    means["NO2", "exhaust"] = scene.nitrogen.annual_ug_m3(np.maximum(means["NOx", "exhaust"], 0), np.hstack(patterns).clip(0).astype(np.float32))
+    on_map = pd.DataFrame(columns_of(means, scene))
+    walled = (points["canyon"].to_numpy() >= 0).reshape(-1, 2).all(axis=1)
+    street = street_of_edge[scene.streets.sections.edge]
+    rows = np.flatnonzero((scene.canyons.row_at >= 0) & np.append(walled, False)[street])
+    both = sides[on_map.columns].groupby(sides.index // 2).mean().iloc[street[rows]]
+    in_cells = both.groupby(grid.cell_at(*scene.streets.axis_m[rows].T)).mean()
+    on_map.loc[in_cells.index] = in_cells
+    on_map = pd.DataFrame(grid.centres_m(), columns=["x_m", "y_m"]).join(on_map.astype(np.float32))
+    return _by_edge(scene, points, sides, street_of_edge), on_map
+
+
+def _by_edge(scene: Scene, points: pd.DataFrame, sides: pd.DataFrame, street_of_edge: Ints) -> pd.DataFrame:
+    worse = sides.groupby(sides.index // 2).max()
+    for pollutant in AIR_POLLUTANTS:  # the sources of one side, so that they add up
+        row = sides[f"{pollutant}_ug_m3"].groupby(sides.index // 2).idxmax()
+        sources = [f"{pollutant}_{source}_ug_m3" for name, source in (*PARTS, ("NO2", "exhaust")) if name == pollutant]
+        worse[sources] = sides.loc[row, sources].to_numpy()
+    edges, rows = scene.streets.network.edges, np.flatnonzero(street_of_edge >= 0)
+    table = pd.DataFrame(
+        {
+            "edge_id": edges["edge_id"].to_numpy()[rows],
+            "street_name": edges["name"].to_numpy()[rows],
+            "street": street_of_edge[rows],
+            "length_m": scene.streets.length_m[rows],
+            "in_canyon": (points["canyon"].to_numpy() >= 0).reshape(-1, 2).any(axis=1)[street_of_edge[rows]],
+        }
+    )
+    return table.join(worse, on="street")
+
+
+def _limits(judged: pd.DataFrame) -> list[dict[str, Any]]:
+    """For the receptors and for the streets, each rule's worst place, and how many are above it."""
+    rows = []
+    for (where, *key), some in judged.groupby(["where", *vars(RULES[0])], sort=False):
+        worst, above = some.loc[some["value_ug_m3"].fillna(-1).idxmax()], some["verdict"] == "above"
+        rows.append(
+            {"where": where, **dict(zip(vars(RULES[0]), key, strict=True))}
+            | {"highest_ug_m3": worst["value_ug_m3"], "at": worst["name"], "verdict": worst["verdict"], "certain": bool(worst["certain"])}
+            | {"above": int(above.sum()), "of": len(some), "above_km": some["length_m"][above].sum() / 1000}
+        )
+    return rows

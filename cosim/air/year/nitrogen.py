@@ -1,0 +1,45 @@
+"""NO2 from traffic's NOx, hour by hour."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from cosim.air.physics.chemistry import EXCHANGE_S, added_no2_ug_m3, hourly_no2_ug_m3
+from cosim.samples import Floats
+
+_LEAST_COVER = 0.75
+USUAL_C, USUAL_SUN_W_M2 = 10.0, 120.0  # where the weather does not say
+
+
+class Nitrogen:
+    """By NO, NO2 and ozone chemistry where the background has ozone and NO2, and else by Romberg's annual formula."""
+
+    def __init__(self, background: pd.DataFrame, hours: pd.DataFrame, direct_share: float) -> None:
+        needed = background.reindex(columns=["NOx", "NO2", "O3"])
+        self.by_chemistry = bool(needed.notna().all(axis=1).mean() >= _LEAST_COVER)
+        self._nox, self._no2, self._o3 = needed.fillna({} if "NOx" in background else 0.0).to_numpy(np.float32).T[:, :, None]
+        weather = hours[["temperature_c", "radiation_w_m2"]]
+        weather = weather.fillna(weather.mean().fillna({"temperature_c": USUAL_C, "radiation_w_m2": USUAL_SUN_W_M2}))
+        self._air_c, self._sun_w_m2 = weather.to_numpy(np.float32).T[:, :, None]
+        self.direct_share = direct_share
+
+    def added_ug_m3(self, nox: Floats, exchange_s: Floats | float = EXCHANGE_S) -> Floats:
+        """By hour and point. The formula gives the year's mean, and the hours share that as it would have them."""
+        if self.by_chemistry:
+            basis = self._nox, self._no2, self._o3, self._air_c, self._sun_w_m2
+            return np.asarray(hourly_no2_ug_m3(nox, *basis, self.direct_share, exchange_s) - self._no2)
+        hourly = added_no2_ug_m3(nox, self._nox)
+        known = ~np.isnan(hourly[:, 0])
+        annual = added_no2_ug_m3(nox[known].mean(axis=0, dtype=float), float(self._nox[known].mean(dtype=float)))
+        scale = annual / np.maximum(hourly[known].mean(axis=0, dtype=float), 1e-30)
+        return np.asarray(np.minimum(hourly * scale.astype(np.float32), nox))
+
+    def annual_ug_m3(self, mean_nox: Floats, patterns: Floats) -> Floats:
+        """What a mean of NOx adds, where it varies from hour to hour as the columns of ``patterns`` do."""
+        if not self.by_chemistry:
+            return added_no2_ug_m3(mean_nox, float(np.nanmean(self._nox, dtype=float)))
+        levels = np.geomspace(0.01, max(float(mean_nox.max()), 1.0), 24)
+        relative = patterns / np.maximum(np.nanmean(patterns, axis=0), 1e-30)
+        shares = [np.nanmean(self.added_ug_m3(np.float32(level) * relative), dtype=float) / level for level in levels]
+        return np.asarray(mean_nox * np.interp(np.log(np.maximum(mean_nox, 1e-30)), np.log(levels), shares))

@@ -1,0 +1,73 @@
+"""Which run stands for each hour of the year, and how many times over."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cosim.air.year.profile import Profile
+from cosim.errors import InputError
+from cosim.samples import Floats
+from cosim.store.network import network_of
+from cosim.store.run import Run
+
+_RUN_OUT_SHARE, _RUN_OUT_S = 0.1, 300.0
+
+
+@dataclass(frozen=True)
+class Period:
+    run: Run
+    begin_s: float  # of its traffic, from midnight
+    end_s: float
+    factor: Floats  # by hour of the year, on the run's mean rates; 0 where another run stands for it
+
+    def rates(self, table: pd.DataFrame, columns: Sequence[str]) -> Floats:
+        return np.asarray(table[list(columns)].to_numpy(dtype=float) / (self.end_s - self.begin_s))
+
+    def edge_rates(self, columns: Sequence[str]) -> Floats:
+        """Per second, by row of the network and by column."""
+        totals = self.run.edges.groupby("edge_id")[list(dict.fromkeys(columns))].sum()
+        return self.rates(totals.reindex(self.run.network["edge_id"], fill_value=0), columns)
+
+
+def covered_s(run: Run) -> tuple[float, float]:
+    """While it had traffic. A long run-out after the last departure does not count: its trips belong to the time before."""
+    trips, begin_s, end_s = run.vehicles, run.manifest["begin_s"], run.manifest["end_s"]
+    depart_s = trips["depart_s"].fillna(begin_s)
+    first_s, last_s = max(depart_s.min() - run.manifest["step_s"], begin_s), depart_s.max()
+    gone_s = min(trips["arrival_s"].fillna(end_s).max() + run.manifest["step_s"], end_s)
+    run_out_s = gone_s - last_s
+    is_long = max(_RUN_OUT_SHARE * (last_s - first_s), _RUN_OUT_S) < run_out_s < 3 * (last_s - first_s)
+    return float(first_s), float(last_s if is_long else gone_s)
+
+
+def periods_of(runs: Sequence[Run], profile: Profile, clock: pd.Series[pd.Timestamp], date: pd.Timestamp | None, start_hour: float | None) -> list[Period]:
+    """A run stands for its own hours of its kind of day, and for the others whose traffic is nearest to its own."""
+    for run in runs:
+        if not run.summary["distance_km"]:
+            raise InputError(f"No vehicle drove in {run.path}, so there is nothing to disperse.")
+        if run is not runs[0] and network_of(run).fingerprint() != network_of(runs[0]).fingerprint():
+            raise InputError(f"{run.path} has another network than {runs[0].path}. One year cannot hold both.")
+    shift_s = 0.0 if start_hour is None else 3600 * start_hour - runs[0].manifest["begin_s"]
+    windows_s, day = [(begin_s + shift_s, end_s + shift_s) for begin_s, end_s in map(covered_s, runs)], profile.day(date)
+    covered = np.array([_hours_covered(*window_s) for window_s in windows_s])
+    level = covered @ day / covered.sum(axis=1)
+    if not level.all():
+        raise InputError(f"The profile has no traffic in the hours of {runs[level.argmin()].path}, so it cannot be scaled to that run.")
+    factor, hour = profile.at(clock), clock.dt.hour.to_numpy()
+    apart = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
+    hours_away = np.array([apart[:, row > 0].min(axis=1) for row in covered])
+    unlike = np.abs(np.log((factor + 1e-9) / level[:, None])) + 1e-4 * hours_away[:, hour]
+    same_day = np.maximum(clock.dt.dayofweek.to_numpy() - 4, 0) == (max(date.dayofweek - 4, 0) if date else 0)
+    own = same_day & (covered[:, hour] >= np.minimum(0.5, covered.max(axis=1, keepdims=True)))
+    chosen = np.where(own, -covered[:, hour], unlike).argmin(axis=0)
+    return [Period(run, *windows_s[row], (chosen == row) * factor / level[row]) for row, run in enumerate(runs)]
+
+
+def _hours_covered(begin_s: float, end_s: float) -> Floats:
+    """By hour of the day. Simulation time counts from midnight."""
+    hours = np.arange(begin_s // 3600, end_s // 3600 + 2)
+    return np.asarray(np.bincount((hours[:-1] % 24).astype(np.intp), np.diff(np.clip(hours, begin_s / 3600, end_s / 3600)), 24), float)

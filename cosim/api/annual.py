@@ -1,0 +1,41 @@
+"""A year of air."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cosim.air.year.assessment import write_year
+from cosim.air.year.settings import YearSettings
+from cosim.api.runs import write_report
+from cosim.errors import InputError
+from cosim.files.toml import validate
+from cosim.report.progress import stage_bar
+from cosim.store.results import store
+from cosim.store.run import Run, as_run
+
+
+def assess_year(
+    run: Run | str | Path | Sequence[Run | str | Path], *, report: bool = True, progress: bool = False, **settings: Any
+) -> dict[str, Any]:
+    """Compute a year's air from a run, judge it by the limits, store it in the run, and return its summary.
+
+    The tables are then the run's ``annual(name)``. An earlier year is replaced.
+
+    Args:
+        run: A stored run; or several on one network, each for its hours of the day. The first keeps the result.
+        report: Draw the run's report again.
+        progress: Show a progress bar.
+        settings: The keys of docs/annual.md and docs/air.md, such as ``weather="year.epw"``.
+    """
+    runs = [as_run(each) for each in ([run] if isinstance(run, Run | str | Path) else run)]
+    if not runs:
+        raise InputError("A year needs at least one run.")
+    others = {"other_runs": [each.path for each in runs[1:]]} if runs[1:] else {}
+    checked = validate(YearSettings, settings | others, "The year's settings")
+    with stage_bar(progress) as on_progress:
+        summary = store(runs[0], "annual", lambda folder: write_year(runs[0], checked, folder, on_progress))
+    if report:
+        write_report(runs[0])
+    return summary

@@ -1,0 +1,61 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import cosim
+from cosim.cli.commands.stored import write_layer
+from cosim.cli.options import Background, Date, DayFirst, Json, NoReport, Set, Stability, Terrain, Tunnels, WindSpeed, background_settings, given, parse_pairs
+from cosim.cli.printing import print_json, print_table, print_warnings
+
+
+def _file(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
+
+
+def command(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Each stands for its hours. The first keeps the result.")],
+    weather: Annotated[Path | None, _file("A year's weather: EPW, AERMET .sfc, NOAA ISD or a table.")] = None,
+    background: Background = None,
+    profile: Annotated[Path | None, _file("Traffic by hour, and by day and month.")] = None,
+    receptors: Annotated[Path | None, _file("Places to give values for.")] = None,
+    buildings: Annotated[str | None, _file("Outlines, to find street canyons; or `scenario`.")] = None,
+    canyons: Annotated[Path | None, _file("Edges with a width and a building height.")] = None,
+    tunnels: Tunnels = None,
+    wind_speed: WindSpeed = None,
+    wind_from: Annotated[float | None, typer.Option(metavar="DEGREES", help="For one steady wind all year.")] = None,
+    stability: Stability = None,
+    terrain: Terrain = None,
+    date: Date = None,
+    day_first: DayFirst = None,
+    settings: Set = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also save the map as .csv, .tif, .gpkg or .geojson.")
+    ] = None,
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> None:
+    """Compute a year's air, and judge it by the EU's and WHO's limits."""
+    from cosim.files.writing import refuse_existing
+    from cosim.report.tables.annual import limits_table, receptors_table
+    from cosim.report.tables.totals import exhaust_sentence
+
+    if output:
+        refuse_existing(output)
+    options = given(weather=weather, profile=profile, receptors=receptors, buildings=buildings, canyons=canyons, tunnels=tunnels)
+    options |= given(wind_speed_m_s=wind_speed, wind_from_deg=wind_from, stability=stability, terrain=terrain)
+    options |= given(date=date, day_first=day_first) | background_settings(background) | parse_pairs(settings)
+    summary = cosim.assess_year(folders, report=not no_report, progress=True, **options)
+    print_warnings(summary["warnings"])
+    if output:
+        write_layer(folders[0], "annual", output, by_interval=False)
+    if as_json:
+        print_json(summary)
+        return
+    print(exhaust_sentence(summary))
+    print(f"For {summary['conditions']}, in µg/m³:")
+    for shown in [limits_table(summary), *([receptors_table(summary)] if summary["receptors_ug_m3"] else [])]:
+        print_table(shown.header, shown.rows)
+    print(f"Tables: {folders[0] / 'annual'}" if no_report else f"Report: {folders[0] / 'report.html'}")
