@@ -15,7 +15,18 @@ from cosim.emissions.vehicles.files import vehicle_changes
 from cosim.files.spelling import nearest
 from cosim.files.toml import Section, merged, nested, validate
 
-_PATH_KEYS = ("zones", "file", "weather", "background", "receptors", "canyons", "profile", "tunnels", "stations", "monitor")
+_PATH_KEYS = (
+    "zones",
+    "file",
+    "weather",
+    "background",
+    "receptors",
+    "canyons",
+    "profile",
+    "tunnels",
+    "stations",
+    "monitor",
+)
 MAX_ZONES = 30
 
 

@@ -56,14 +56,20 @@ def gathered(point_m: Floats, bits: Bits, kinds: int, sectors: int, weight: Floa
     offset_m = bits.middle_m - point_m
     length_m = np.hypot(*bits.along_m.T)
     fine_m = 2.5 * np.pi / sectors * np.maximum(np.hypot(*offset_m.T) - length_m / 2, 2.0)
-    along, across = np.ceil(length_m / fine_m).clip(1, _MOST_ALONG), np.ceil(bits.width_m / fine_m / 2).clip(1, _MOST_ACROSS)
+    along, across = (
+        np.ceil(length_m / fine_m).clip(1, _MOST_ALONG),
+        np.ceil(bits.width_m / fine_m / 2).clip(1, _MOST_ACROSS),
+    )
     counts = along * across
     bit, number = repeat(counts)
     x_m, y_m = offset_m[bit].T
     cut = np.flatnonzero(counts[bit] > 1)
     own = bit[cut]
     row, column = np.divmod(number[cut], along[own])
-    forward, aside = (column + 0.5) / along[own] - 0.5, ((row + 0.5) / across[own] - 0.5) * bits.width_m[own] / length_m[own]
+    forward, aside = (
+        (column + 0.5) / along[own] - 0.5,
+        ((row + 0.5) / across[own] - 0.5) * bits.width_m[own] / length_m[own],
+    )
     east_m, north_m = bits.along_m[own].T
     x_m[cut] += forward * east_m - aside * north_m
     y_m[cut] += forward * north_m + aside * east_m
@@ -74,7 +80,7 @@ def gathered(point_m: Floats, bits: Bits, kinds: int, sectors: int, weight: Floa
 def on_nodes(
     x_m: Floats, y_m: Floats, weight: Floats, starts: Floats, sectors: int, kind: Ints | int = 0, kinds: int = 1
 ) -> csr_array:
-    """For the places between each two of ``starts``, their weights over distance, shared among the four nodes around."""
+    """For the places between each two of ``starts``, their weights over distance, on the four nodes around."""
     radius_m = np.maximum(np.hypot(x_m, y_m), _CLOSEST_M)
     outward = np.clip(np.log(radius_m / RINGS_M[0]) / np.log(RINGS_M[1] / RINGS_M[0]), 0, len(RINGS_M) - 1.0001)
     around = np.arctan2(x_m, y_m) * (sectors / (2 * np.pi)) + sectors
@@ -112,7 +118,9 @@ class Patterns:
     def spectra(self, height_m: float) -> Singles:
         """In µg/m³ for 1 g/s at 1 m; by wave number, state, and kind and ring."""
         with np.errstate(under="ignore"):
-            pattern = sum(ground * np.exp(-((np.float32(height_m) / sigma_z_m) ** 2) / 2) for ground, sigma_z_m in self._parts)
+            pattern = sum(
+                ground * np.exp(-((np.float32(height_m) / sigma_z_m) ** 2) / 2) for ground, sigma_z_m in self._parts
+            )
         pattern = np.where(pattern > 1e-15, pattern, 0)  # denormal numbers are slow
         waves = fft.dct(pattern, type=1, axis=-1) * np.float32(UG_PER_G)
         return np.ascontiguousarray(waves.reshape(len(waves), -1, waves.shape[-1]).transpose(2, 0, 1))

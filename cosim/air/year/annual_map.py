@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import fft
-from scipy.sparse import vstack
+from scipy.sparse import csr_array, vstack
 
 from cosim.air.grid import Grid
 from cosim.air.physics import polar
@@ -60,9 +60,11 @@ def _kernels(scene: Scene, mapper: Mapper, cell_m: float) -> Callable[[Floats], 
     return kernel
 
 
-def _cells_from_nodes(offsets_m: Floats, cell_m: float) -> np.ndarray:
-    """For each offset from a source, the mean over the source's cell. The nearer it is, the more places stand for it."""
-    fine = np.ceil(np.minimum(30 * cell_m / (np.hypot(*offsets_m.T) + 1e-9), 100) ** 1.2 / 2).astype(np.intp).clip(1, 100)
+def _cells_from_nodes(offsets_m: Floats, cell_m: float) -> csr_array:
+    """For each offset from a source, the mean over the source's cell, at more places the nearer it is."""
+    fine = (
+        np.ceil(np.minimum(30 * cell_m / (np.hypot(*offsets_m.T) + 1e-9), 100) ** 1.2 / 2).astype(np.intp).clip(1, 100)
+    )
     parts, order = [], []
     for count in np.unique(fine):
         rows, steps_m = np.flatnonzero(fine == count), cell_m * ((np.arange(count) + 0.5) / count - 0.5)
@@ -71,7 +73,7 @@ def _cells_from_nodes(offsets_m: Floats, cell_m: float) -> np.ndarray:
         starts = np.arange(len(rows) + 1.0) * count**2
         parts.append(polar.on_nodes(x_m, y_m, np.full(len(x_m), 1 / count**2), starts, _SECTORS))
         order.append(rows)
-    return vstack(parts, format="csr")[np.argsort(np.concatenate(order))]  # type: ignore[no-any-return]
+    return csr_array(vstack(parts, format="csr")[np.argsort(np.concatenate(order))])
 
 
 def _on_cells(scene: Scene, grid: Grid) -> Iterator[Floats]:
@@ -79,18 +81,26 @@ def _on_cells(scene: Scene, grid: Grid) -> Iterator[Floats]:
     streets = scene.streets
     tunnels = TunnelCells(streets, grid) if len(streets.tunnels.edge) else None
     for component in scene.components:
-        g_s = _from_patches(component, component.column, grid) if component.column else _along_streets(component, scene, grid)
+        g_s = (
+            _from_patches(component, component.column, grid)
+            if component.column
+            else _along_streets(component, scene, grid)
+        )
         yield tunnels.moved(g_s[None], component.g_s[None])[0] if tunnels and component.column else g_s
 
 
 def _from_patches(component: Component, column: str, grid: Grid) -> Floats:
     patches = stored_table(component.period.run, "patches", columns=["x_m", "y_m", column])
     cell = grid.cell_at(patches["x_m"].to_numpy(), patches["y_m"].to_numpy())
-    return np.asarray(np.bincount(cell, component.period.rates(patches, [column])[:, 0], grid.columns * grid.rows), float)
+    return np.asarray(
+        np.bincount(cell, component.period.rates(patches, [column])[:, 0], grid.columns * grid.rows), float
+    )
 
 
 def _along_streets(component: Component, scene: Scene, grid: Grid) -> Floats:
     sources = LineSources(scene.streets, component.g_s > 0)
     bits = polar.Bits.of(sources.roads, np.zeros(len(sources.roads), np.intp), sources.g_m_s(component.g_s[:, None]))
     places_m = (bits.middle_m[:, None] + np.linspace(-0.4, 0.4, 5)[:, None] * bits.along_m[:, None]).reshape(-1, 2)
-    return np.asarray(np.bincount(grid.cell_at(*places_m.T), np.repeat(bits.g_s[:, 0] / 5, 5), grid.columns * grid.rows), float)
+    return np.asarray(
+        np.bincount(grid.cell_at(*places_m.T), np.repeat(bits.g_s[:, 0] / 5, 5), grid.columns * grid.rows), float
+    )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.air.canyons import canyons_for
+from cosim.air.conditions import location_of
 from cosim.air.exhaust import chosen_model
 from cosim.air.files import AIR_POLLUTANTS
 from cosim.air.grid import Grid, grid_of
@@ -29,7 +30,7 @@ from cosim.air.year.verdicts import RULES, statistics, verdicts
 from cosim.errors import InputError
 from cosim.files.table_writer import TableWriter, text
 from cosim.samples import Floats, Ints
-from cosim.store.network import location_of, network_of
+from cosim.store.network import network_of
 from cosim.store.run import Run, open_run
 
 MAX_RECEPTORS, MAX_STREETS = 5000, 50_000
@@ -47,7 +48,7 @@ def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnPr
     grid, streets = grid_of(run), streets_of(network_of(run), settings)
     receptors = receptors_for(streets.network, grid, settings)
     _check_size(run, settings, grid, len(receptors), len(np.unique(streets.number)))
-    year = read_year(settings, location := location_of(streets.network))
+    year = read_year(settings, location := location_of(run))
     background, of_background = background_of(settings, year, location)
     profile = read_profile(settings.profile) if settings.profile else URBAN
     date = pd.Timestamp(settings.date) if settings.date else None
@@ -69,14 +70,19 @@ def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnPr
     )
     given = [pollutant for pollutant in AIR_POLLUTANTS if pollutant in background]
     alone = statistics({pollutant: scene.base(pollutant)[:, None] for pollutant in given})
-    tables = {"weather": year.hours.assign(traffic_factor=sum(period.factor for period in periods), **_named(background))}
+    tables = {
+        "weather": year.hours.assign(traffic_factor=sum(period.factor for period in periods), **_named(background))
+    }
     summary: dict[str, Any] = {
         "evidence": "model",
         "exhaust_model": model,
         "conditions": f"{year.description} and {profile.description}",
         "settings": settings.model_dump(mode="json", exclude_unset=True),
         "hours": {"all": len(scene.valid), "used": int(scene.valid.sum()), "calm": int(year.hours["calm"].sum())},
-        "runs": [{"name": p.run.path.name, "begin_s": p.begin_s, "end_s": p.end_s, "hours": int((p.factor > 0).sum())} for p in periods],
+        "runs": [
+            {"name": p.run.path.name, "begin_s": p.begin_s, "end_s": p.end_s, "hours": int((p.factor > 0).sum())}
+            for p in periods
+        ],
         "no2": "chemistry" if scene.nitrogen.by_chemistry else "annual formula",
         "road_dust": settings.has_dust,
         "canyons": scene.canyons.summary,
@@ -87,16 +93,25 @@ def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnPr
     judged = []
     if len(receptors):
         tables["receptors"] = table = _receptors(scene, receptors, folder, on_progress)
-        summary["receptors_ug_m3"] = {row["name"]: {p: row[f"{p}_ug_m3"] for p in AIR_POLLUTANTS} for row in table.to_dict("records")}
+        summary["receptors_ug_m3"] = {
+            row["name"]: {p: row[f"{p}_ug_m3"] for p in AIR_POLLUTANTS} for row in table.to_dict("records")
+        }
         judged.append(table[["name"]].assign(where="receptor", length_m=np.nan).join(verdicts(table, alone)))
     if settings.maps:
         tables["streets"], tables["map"] = _streets_and_map(scene, grid, on_progress)
         table, on_roads = tables["streets"], road_shares(streets, grid)
         own = table.drop_duplicates("street")
-        judged.append(own[["edge_id", "length_m"]].rename(columns={"edge_id": "name"}).assign(where="street").join(verdicts(own, alone)))
+        judged.append(
+            own[["edge_id", "length_m"]]
+            .rename(columns={"edge_id": "name"})
+            .assign(where="street")
+            .join(verdicts(own, alone))
+        )
         summary["grid"] = vars(grid)
         summary["highest_mean_ug_m3"] = {p: float(tables["map"][f"{p}_ug_m3"].max()) for p in AIR_POLLUTANTS}
-        summary["road_mean_ug_m3"] = {p: float(tables["map"][f"{p}_ug_m3"].to_numpy() @ on_roads) for p in AIR_POLLUTANTS}
+        summary["road_mean_ug_m3"] = {
+            p: float(tables["map"][f"{p}_ug_m3"].to_numpy() @ on_roads) for p in AIR_POLLUTANTS
+        }
     tables["verdicts"] = pd.concat(judged, ignore_index=True)
     for name, table in tables.items():
         table.to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
@@ -106,11 +121,13 @@ def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnPr
 
 def _check_size(run: Run, settings: YearSettings, grid: Grid, receptors: int, streets: int) -> None:
     if receptors > MAX_RECEPTORS:
-        raise InputError(f"{settings.receptors} has {receptors:,} receptors; the limit for a year is {MAX_RECEPTORS:,}. Split them.")
+        raise InputError(
+            f"{settings.receptors} has {receptors:,} receptors; the limit for a year is {MAX_RECEPTORS:,}. Split them."
+        )
     if settings.maps and (grid.columns * grid.rows > MAX_CELLS or streets > MAX_STREETS):
         raise InputError(
-            f"{run.path} has {grid.columns * grid.rows:,} cells and {streets:,} streets; the limits are {MAX_CELLS:,} and "
-            f"{MAX_STREETS:,}. Re-evaluate it with a larger patches.cell_m, or set maps=false and give receptors."
+            f"{run.path} has {grid.columns * grid.rows:,} cells and {streets:,} streets; the limits are {MAX_CELLS:,} "
+            f"and {MAX_STREETS:,}. Re-evaluate it with a larger patches.cell_m, or set maps=false and give receptors."
         )
 
 
@@ -151,11 +168,15 @@ def _streets_and_map(scene: Scene, grid: Grid, on_progress: OnProgress) -> tuple
         patterns.append((batch.series["NOx"] - scene.base("NOx")[:, None])[:, batch.table.index.isin(sampled)])
         on_progress("Streets", sum(map(len, parts)) / len(points))
     if not parts:
-        raise InputError("All the traffic is in tunnels, so no street can be assessed. Set maps=false and give receptors.")
+        raise InputError(
+            "All the traffic is in tunnels, so no street can be assessed. Set maps=false and give receptors."
+        )
     sides = pd.concat(parts).sort_index()
     on_progress("Map", 0.0)
     means = annual_parts(scene, grid)
-    means["NO2", "exhaust"] = scene.nitrogen.annual_ug_m3(np.maximum(means["NOx", "exhaust"], 0), np.hstack(patterns).clip(0).astype(np.float32))
+    means["NO2", "exhaust"] = scene.nitrogen.annual_ug_m3(
+        np.maximum(means["NOx", "exhaust"], 0), np.hstack(patterns).clip(0).astype(np.float32)
+    )
     on_map = pd.DataFrame(columns_of(means, scene))
     walled = (points["canyon"].to_numpy() >= 0).reshape(-1, 2).all(axis=1)
     street = street_of_edge[scene.streets.sections.edge]
@@ -180,7 +201,7 @@ def _by_edge(scene: Scene, points: pd.DataFrame, sides: pd.DataFrame, street_of_
             "street_name": edges["name"].to_numpy()[rows],
             "street": street_of_edge[rows],
             "length_m": scene.streets.length_m[rows],
-            "in_canyon": (points["canyon"].to_numpy() >= 0).reshape(-1, 2).any(axis=1)[street_of_edge[rows]],
+            "in_canyon": points["canyon"].to_numpy().reshape(-1, 2).max(axis=1)[street_of_edge[rows]] >= 0,
         }
     )
     return table.join(worse, on="street")
@@ -190,10 +211,15 @@ def _limits(judged: pd.DataFrame) -> list[dict[str, Any]]:
     """For the receptors and for the streets, each rule's worst place, and how many are above it."""
     rows = []
     for (where, *key), some in judged.groupby(["where", *vars(RULES[0])], sort=False):
-        worst, above = some.loc[some["value_ug_m3"].fillna(-1).idxmax()], some["verdict"] == "above"
+        worst, above = some.iloc[int(some["value_ug_m3"].fillna(-1).argmax())], some["verdict"] == "above"
         rows.append(
             {"where": where, **dict(zip(vars(RULES[0]), key, strict=True))}
-            | {"highest_ug_m3": worst["value_ug_m3"], "at": worst["name"], "verdict": worst["verdict"], "certain": bool(worst["certain"])}
+            | {
+                "highest_ug_m3": worst["value_ug_m3"],
+                "at": worst["name"],
+                "verdict": worst["verdict"],
+                "certain": bool(worst["certain"]),
+            }
             | {"above": int(above.sum()), "of": len(some), "above_km": some["length_m"][above].sum() / 1000}
         )
     return rows

@@ -111,24 +111,36 @@ def _dusty_wear(
         lanes=np.ones(len(driven)),
         speed_km_h=(driven * speed_km_h).sum(axis=(1, 2)) / driven.sum(axis=(1, 2)),
     )
-    wetness = road_water(hours, traffic)
+    wetness = road_water(as_arrays(hours), traffic)
     studded = np.broadcast_to(settings.studded_share, 12)[hours["time"].dt.month.to_numpy() - 1]
     for row, period in enumerate(periods):
-
-        def road_g_km(share: Floats | float, speed: Floats | float, heavy_part: float = heavy[row]) -> Floats:
-            """Heavy vehicles have no studs."""
-            light, truck = road_dust.road_wear_pm10_g_km(share, speed, False), road_dust.road_wear_pm10_g_km(0.0, speed, True)
-            return np.asarray((1 - heavy_part) * light + heavy_part * truck)
-
-        road = rates[row, :, 0] / 1000 * road_g_km(0.0, speed_km_h[row]), road_g_km(studded, 50.0) / road_g_km(0.0, 50.0)
-        for source, (g_s, season) in {"tyre": (rates[row, :, 2], 1.0), "brake": (rates[row, :, 3], 1.0), "road": road}.items():
+        distance_m_s, _, tyre_g_s, brake_g_s = rates[row].T
+        road_g_s = distance_m_s / 1000 * _road_g_km(0.0, speed_km_h[row], heavy[row])
+        with_studs = _road_g_km(studded, 50.0, heavy[row]) / _road_g_km(0.0, 50.0, heavy[row])
+        wear: dict[road_dust.Source, Floats] = {"tyre": tyre_g_s, "brake": brake_g_s, "road": road_g_s}
+        for source, g_s in wear.items():
+            season = with_studs if source == "road" else 1.0
             worn = np.outer(period.factor * season, np.ones(len(driven)))
             direct, suspended = road_dust.released(worn, source, wetness, traffic)
-            fine = road_dust.PM2_5_OVER_PM10 if source == "road" else _fine_share(source)
+            fine = road_dust.PM25_OVER_PM10 if source == "road" else _fine_share(source)
             for column, number in enumerate(np.flatnonzero(used)):
                 parts = {source: direct[:, column], "dust": suspended[:, column]}
-                sized = {(size, name): share * each for size, share in (("PM10", 1), ("PM2.5", fine)) for name, each in parts.items()}
+                sized = {
+                    (size, name): share * each
+                    for size, share in (("PM10", 1), ("PM2.5", fine))
+                    for name, each in parts.items()
+                }
                 yield Component(g_s * (street_class == number), sized, period)
+
+
+def _road_g_km(studded_share: Floats | float, speed_km_h: Floats | float, heavy: float) -> Floats:
+    """Heavy vehicles have no studs."""
+    light_g_km = road_dust.road_wear_pm10_g_km(studded_share, speed_km_h, heavy=False)
+    return (1 - heavy) * light_g_km + heavy * road_dust.road_wear_pm10_g_km(0.0, speed_km_h, heavy=True)
+
+
+def as_arrays(hours: pd.DataFrame) -> dict[str, Floats]:
+    return {str(name): column.to_numpy() for name, column in hours.items()}
 
 
 def factor_table(components: Sequence[Component], emission_factor: float) -> Floats:

@@ -18,7 +18,9 @@ class Nitrogen:
     def __init__(self, background: pd.DataFrame, hours: pd.DataFrame, direct_share: float) -> None:
         needed = background.reindex(columns=["NOx", "NO2", "O3"])
         self.by_chemistry = bool(needed.notna().all(axis=1).mean() >= _LEAST_COVER)
-        self._nox, self._no2, self._o3 = needed.fillna({} if "NOx" in background else 0.0).to_numpy(np.float32).T[:, :, None]
+        self._nox, self._no2, self._o3 = (
+            needed.fillna({} if "NOx" in background else 0.0).to_numpy(np.float32).T[:, :, None]
+        )
         weather = hours[["temperature_c", "radiation_w_m2"]]
         weather = weather.fillna(weather.mean().fillna({"temperature_c": USUAL_C, "radiation_w_m2": USUAL_SUN_W_M2}))
         self._air_c, self._sun_w_m2 = weather.to_numpy(np.float32).T[:, :, None]

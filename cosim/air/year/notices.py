@@ -8,6 +8,7 @@ from cosim.air.conditions import co_unit_notices
 from cosim.air.files import AIR_POLLUTANTS
 from cosim.air.physics.road_water import assumptions
 from cosim.air.sources import tunnel_notices
+from cosim.air.year.components import as_arrays
 from cosim.air.year.nitrogen import USUAL_C, USUAL_SUN_W_M2
 from cosim.air.year.places import Scene
 from cosim.air.year.profile import URBAN, Profile
@@ -25,8 +26,8 @@ def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_
     said = [notice for period in scene.periods for notice in _of_a_run(period)]
     if profile is URBAN:
         said.append(
-            "No profile was given, so traffic follows a typical urban one, with peaks at 8 and 17 and quieter weekends. "
-            "Give --profile from counts."
+            "No profile was given, so traffic follows a typical urban one, with peaks at 8 and 17 and quieter "
+            "weekends. Give --profile from counts."
         )
     if lacking := [pollutant for pollutant in AIR_POLLUTANTS if pollutant not in with_background]:
         said.append(
@@ -37,17 +38,26 @@ def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_
         said.append("The background is constant. Real air has bad days, so the counts and percentiles are too low.")
     if not scene.nitrogen.by_chemistry:
         said.append(
-            "The background has no ozone and NO2 by the hour, so NO2 comes from a formula for annual means. Its hours and "
-            "days are rough."
+            "The background has no ozone and NO2 by the hour, so NO2 comes from a formula for annual means. Its "
+            "hours and days are rough."
         )
     elif scene.hours[["temperature_c", "radiation_w_m2"]].isna().all().any():
-        said.append(f"Where the weather does not say, NO2's chemistry takes {USUAL_C:g} °C and {USUAL_SUN_W_M2:g} W/m² of sun.")
+        said.append(
+            f"Where the weather does not say, NO2's chemistry takes {USUAL_C:g} °C and {USUAL_SUN_W_M2:g} W/m² of sun."
+        )
     if model == "real_world" and scene.hours["temperature_c"].isna().all():
-        said.append(f"The weather has no temperature, so cold starts are at the run's {settings_of(run).ambient_c:g} °C all year.")
+        said.append(
+            f"The weather has no temperature, so cold starts are at the run's {settings_of(run).ambient_c:g} °C all "
+            "year."
+        )
     if not len(scene.canyons.rows):
-        said.append("All streets are taken as open. Between buildings, traffic's part is often several times higher; give --buildings.")
+        said.append(
+            "All streets are taken as open. Between buildings, traffic's part is often several times higher; give "
+            "--buildings."
+        )
     if settings.has_dust:
-        said += assumptions(scene.hours)
+        said += assumptions(as_arrays(scene.hours))
+        said.append("Road dust is rough from day to day, so trust PM10's annual mean more than its count of days.")
     said += co_unit_notices("background", settings.background_ug_m3.get("CO", 0.0))
     return said + scene.canyons.notices + tunnel_notices(scene.streets, run.edges["edge_id"])
 
@@ -55,13 +65,15 @@ def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_
 def _of_a_run(period: Period) -> list[str]:
     run, name = period.run, period.run.path.name
     said = list(run.manifest["traffic_warnings"][: not run.complete]) + mesoscopic_notices(run)
-    span = " to ".join(f"{int(time_s // 3600):02}:{int(time_s % 3600 // 60):02}" for time_s in (period.begin_s, period.end_s))
+    span = " to ".join(
+        f"{int(time_s // 3600):02}:{int(time_s % 3600 // 60):02}" for time_s in (period.begin_s, period.end_s)
+    )
     if not period.factor.any():
         said.append(f"{name} stands for no hour, since other runs cover its own.")
     elif period.factor.max() > _FAR_BEYOND:
         said.append(
-            f"{name} covers {span}, and the profile makes the busiest hour {period.factor.max():.1f} times as busy. If the run "
-            "is meant as a peak hour, say when it begins, as in --set start_hour=8."
+            f"{name} covers {span}, and the profile makes the busiest hour {period.factor.max():.1f} times as busy. "
+            "If the run is meant as a peak hour, say when it begins, as in --set start_hour=8."
         )
     if period.end_s - period.begin_s < _SHORT_S:
         said.append(f"{name} has traffic only from {span}. So short a run is mostly the filling of an empty network.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,9 +79,11 @@ def assess(scene: Scene, points: pd.DataFrame, coarse: bool) -> Iterator[Batch]:
     points.loc[inside, "z_m"] = rows["height_m"].to_numpy(dtype=float)  # other streets reach a canyon over its roofs
     walls = Walls(scene.canyons, scene.streets, g_s, scene.periods, scene.hours[valid], scene.emission_factor)
     of_pollutant = np.array([[pollutant == name for name in _PRIMARY] for pollutant, _ in PARTS])
-    totals = (scene.factors[valid] @ of_pollutant).astype(np.float32)
+    totals: Any = (scene.factors[valid] @ of_pollutant).astype(np.float32)
     weights = scene.mean_weights()[valid].astype(np.float32)
-    bases = {pollutant: scene.base(pollutant)[:, None].astype(np.float32) for pollutant in AIR_POLLUTANTS}
+    bases: dict[str, Any] = {
+        pollutant: scene.base(pollutant)[:, None].astype(np.float32) for pollutant in AIR_POLLUTANTS
+    }
 
     def batch(some: pd.DataFrame) -> Batch:
         found, walled = plumes.at(some), np.flatnonzero(some["own_edge"] >= 0)
@@ -90,14 +93,16 @@ def assess(scene: Scene, points: pd.DataFrame, coarse: bool) -> Iterator[Batch]:
             found[:, walled] += dilution.astype(np.float32)[:, :, None] * g_m_s.astype(np.float32)
             exchange_s = np.full((len(valid), len(some)), EXCHANGE_S, np.float32)
             exchange_s[np.ix_(valid, walled)] = own_s
-        hourly = np.full((len(_PRIMARY), len(valid), len(some)), np.nan, np.float32)
+        hourly = np.full((len(_PRIMARY), len(valid), len(some)), np.nan, totals.dtype)
         hourly[:, valid] = np.maximum(found @ totals, 0).transpose(2, 0, 1)
-        added = dict(zip(_PRIMARY, hourly, strict=True))
+        added: dict[str, Floats] = dict(zip(_PRIMARY, hourly, strict=True))
         added["NO2"] = scene.nitrogen.added_ug_m3(added["NOx"], exchange_s)
         series = {pollutant: added[pollutant] + bases[pollutant] for pollutant in AIR_POLLUTANTS}
         parts = dict(zip(PARTS, np.tensordot(found, weights, ([0, 2], [0, 1])).T, strict=True))
         parts["NO2", "exhaust"] = np.nanmean(series["NO2"] - bases["NO2"], axis=0, dtype=float)
-        return Batch(pd.DataFrame(statistics(series) | columns_of(parts, scene), index=some.index).astype(float), series)
+        return Batch(
+            pd.DataFrame(statistics(series) | columns_of(parts, scene), index=some.index).astype(float), series
+        )
 
     points = points.sort_values("z_m", kind="stable")
     size = max(_VALUES_AT_ONCE // (max(len(valid), 0 if coarse else 30_000) * len(scene.components)), 1)
@@ -124,7 +129,9 @@ def kerbs(scene: Scene) -> tuple[pd.DataFrame, Ints]:
     Where a part of the street has walls, that part stands for it. The points of street n are rows 2n and 2n + 1.
     """
     streets, sections, canyons = scene.streets, scene.streets.sections, scene.canyons
-    driven = streets.per_metre(sum(period.edge_rates(["distance_m"]) for period in scene.periods))[:, 0] > 0
+    driven = (
+        streets.per_metre(np.sum([period.edge_rates(["distance_m"]) for period in scene.periods], axis=0))[:, 0] > 0
+    )
     rows = np.flatnonzero(driven[sections.edge] & ~streets.section_is_covered)
     street = streets.number[sections.edge[rows]]
     axis_m, length_m = streets.axis_m[rows], sections.length_m[rows]

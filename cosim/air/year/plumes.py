@@ -26,7 +26,7 @@ class Plumes:
     """``hours`` are those that can be dispersed. Points have x_m, y_m, z_m and ``own_edge``, which a canyon counts."""
 
     def __init__(self, streets: Streets, g_s: Floats, hours: pd.DataFrame, urban: bool, coarse: bool) -> None:
-        self._streets, self._sources = streets, LineSources(streets, g_s.any(axis=1))
+        self._streets, self._sources = streets, LineSources(streets, g_s.sum(axis=1) > 0)
         roads, self._g_m_s = self._sources.roads, self._sources.g_m_s(g_s)
         most = min(_MOST_EXACT_WEATHERS, max(_MOST_EXACT_PAIRS // max(len(roads), 1), 1))
         self._exact = None if coarse else states.distinct(hours, urban, most)
@@ -53,7 +53,9 @@ class Plumes:
             return np.asarray(found[self._exact.of_hour])
         found = np.empty((len(self._sector), len(points), self._g_m_s.shape[1]), np.float32)
         for height_m, rows in points.groupby(_rounded_m(points["z_m"].to_numpy())).indices.items():
-            around = np.concatenate([self._gathered(*each) for each in points.iloc[rows][["x_m", "y_m", "own_edge"]].to_numpy()], axis=2)
+            around = np.concatenate(
+                [self._gathered(*each) for each in points.iloc[rows][["x_m", "y_m", "own_edge"]].to_numpy()], axis=2
+            )
             by_direction = polar.by_direction(self._spectra(float(str(height_m))), around)
             found[:, rows] = by_direction[self._sector, self._states.of_hour].reshape(len(found), len(rows), -1)
         return found

@@ -16,11 +16,19 @@ from cosim.samples import Floats, Ints
 DAYS = ("weekday", "saturday", "sunday")
 # Our own round figures for a European town, in per cent of a weekday's traffic.
 _URBAN = (
-    (0.8, 0.5, 0.3, 0.3, 0.6, 1.6, 4.2, 7.0, 7.4, 5.7, 5.2, 5.3, 5.6, 5.8, 6.1, 6.9, 7.7, 7.8, 6.5, 4.8, 3.6, 2.8, 2.1, 1.4),
-    (1.4, 0.9, 0.6, 0.5, 0.5, 0.8, 1.4, 2.2, 3.4, 4.7, 5.7, 6.2, 6.3, 6.1, 5.8, 5.6, 5.5, 5.4, 5.0, 4.1, 3.2, 2.6, 2.3, 1.8),
-    (1.5, 1.1, 0.7, 0.5, 0.4, 0.5, 0.8, 1.2, 1.8, 2.9, 4.0, 4.7, 5.1, 5.2, 5.2, 5.2, 5.3, 5.2, 4.7, 3.9, 3.0, 2.3, 1.7, 1.1),
+    (0.8, 0.5, 0.3, 0.3, 0.6, 1.6, 4.2, 7.0, 7.4, 5.7, 5.2, 5.3,
+     5.6, 5.8, 6.1, 6.9, 7.7, 7.8, 6.5, 4.8, 3.6, 2.8, 2.1, 1.4),
+    (1.4, 0.9, 0.6, 0.5, 0.5, 0.8, 1.4, 2.2, 3.4, 4.7, 5.7, 6.2,
+     6.3, 6.1, 5.8, 5.6, 5.5, 5.4, 5.0, 4.1, 3.2, 2.6, 2.3, 1.8),
+    (1.5, 1.1, 0.7, 0.5, 0.4, 0.5, 0.8, 1.2, 1.8, 2.9, 4.0, 4.7,
+     5.1, 5.2, 5.2, 5.2, 5.3, 5.2, 4.7, 3.9, 3.0, 2.3, 1.7, 1.1),
 )  # fmt: skip
-_MONTHS = {name.lower(): number for names in (calendar.month_name, calendar.month_abbr) for number, name in enumerate(names) if name}
+_MONTHS = {
+    name.lower(): number
+    for names in (calendar.month_name, calendar.month_abbr)
+    for number, name in enumerate(names)
+    if name
+}
 _RELATIVE = {"": 1.0, "pct": 0.01}
 _COLUMNS = {
     "hour": Column(("hour", "hr", "hour_of_day"), fallbacks=("time",)),
@@ -36,12 +44,14 @@ class Profile:
     description: str
 
     def at(self, clock: pd.Series[pd.Timestamp]) -> Floats:
-        day = np.maximum(clock.dt.dayofweek.to_numpy() - 4, 0)
+        day = np.maximum(clock.dt.day_of_week.to_numpy() - 4, 0)
         return np.asarray(self.factor[clock.dt.month.to_numpy() - 1, day, clock.dt.hour.to_numpy()])
 
     def day(self, date: pd.Timestamp | None) -> Floats:
         """By hour, for the day that a run stands for: that date, or else a weekday of the mean month."""
-        return np.asarray(self.factor[date.month - 1, max(date.dayofweek - 4, 0)] if date else self.factor[:, 0].mean(axis=0))
+        return np.asarray(
+            self.factor[date.month - 1, max(date.day_of_week - 4, 0)] if date else self.factor[:, 0].mean(axis=0)
+        )
 
 
 URBAN = Profile(np.tile(_URBAN, (12, 1, 1)), "a typical urban profile")
@@ -58,14 +68,18 @@ def read_profile(path: Path) -> Profile:
     if (neither := (hour < 0) & (month < 0)).any():
         raise table.refuse("hour", neither, "Give an hour from 0 to 23.")
     if (twice := pd.DataFrame({"hour": hour, "month": month}).duplicated().to_numpy()).any():
-        raise table.refuse("hour" if hour[twice.argmax()] >= 0 else "month", twice, "That comes twice. Keep one row for each.")
+        raise table.refuse(
+            "hour" if hour[twice.argmax()] >= 0 else "month", twice, "That comes twice. Keep one row for each."
+        )
     factor, of_month = np.full((12, 3, 24), np.nan), np.full((12, 3), np.nan if (hour < 0).any() else 1.0)
     factor[:, :, hour[month < 0]] = values[month < 0].T
     both = (hour >= 0) & (month >= 0)
     factor[month[both], :, hour[both]] = values[both]
     of_month[month[hour < 0]] = values[hour < 0]
     if np.isnan(of_month).any():
-        raise InputError(f"{path} has no factor for month {np.isnan(of_month[:, 0]).argmax() + 1}. Give all twelve, or none.")
+        raise InputError(
+            f"{path} has no factor for month {np.isnan(of_month[:, 0]).argmax() + 1}. Give all twelve, or none."
+        )
     if len(missing := np.argwhere(np.isnan(factor[:, 0]))):
         where = f" of month {missing[0, 0] + 1}" * bool(both.any())
         raise InputError(f"{path} has no factor for hour {missing[0, 1]}{where}. Give all hours from 0 to 23.")
@@ -75,7 +89,9 @@ def read_profile(path: Path) -> Profile:
 def _hours(table: Table) -> Ints:
     """−1 where there is none. 7:00 and 07-08 are the hour that begins at 7."""
     text = table.text("hour")
-    hour = pd.to_numeric(text.str.extract(r"^(\d{1,2})(?:[:.,]0+){0,2}(?:\s*[-–]\s*\d{1,2}(?:[:.]\d\d)?)?$")[0]).to_numpy()
+    hour = pd.to_numeric(
+        text.str.extract(r"^(\d{1,2})(?:[:.,]0+){0,2}(?:\s*[-–]\s*\d{1,2}(?:[:.]\d\d)?)?$")[0]
+    ).to_numpy()
     if (bad := (text != "").to_numpy() & ~(hour <= 24)).any():
         raise table.refuse("hour", bad, "Give a whole hour from 0 to 23.")
     if (hour == 24).any():
@@ -90,7 +106,9 @@ def _months(table: Table) -> Ints:
     if "month" not in table:
         return np.full(len(table.cells), -1)
     text = table.text("month").str.lower()
-    month = pd.to_numeric(text.map(_MONTHS).fillna(text.str.replace(",", ".")), errors="coerce").to_numpy(dtype=float)
+    month = pd.to_numeric(text.map(lambda cell: _MONTHS.get(cell, cell.replace(",", "."))), errors="coerce").to_numpy(
+        dtype=float
+    )
     if (bad := (text != "").to_numpy() & ~np.isin(month, range(1, 13))).any():
         raise table.refuse("month", bad, "Give a month from 1 to 12, or its English name.")
     return np.asarray(np.nan_to_num(month, nan=0), np.intp) - 1

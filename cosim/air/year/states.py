@@ -35,8 +35,8 @@ def distinct(hours: pd.DataFrame, urban: bool, most: int) -> States | None:
     of_hour = table.groupby(list(table.columns), dropna=False).ngroup().to_numpy()
     if of_hour.max() >= most or table["wind_from_deg"].isna().any():
         return None
-    rows = table.iloc[np.unique(of_hour, return_index=True)[1]].to_dict("records")
-    return States([weather_of(row, urban) for row in rows], of_hour, table["wind_from_deg"].to_numpy())
+    rows = table.iloc[np.unique(of_hour, return_index=True)[1]]
+    return States(_weathers(rows, urban), of_hour, table["wind_from_deg"].to_numpy())
 
 
 def grouped(hours: pd.DataFrame, urban: bool, most: int) -> States:
@@ -56,7 +56,12 @@ def grouped(hours: pd.DataFrame, urban: bool, most: int) -> States:
         np.log(hours["wind_height_m"]),
     ]
     known = np.column_stack(axes)
-    kinds = [pd.factorize(hours["stability_class"], sort=True)[0], speed_m_s == 0, hours["obukhov_length_m"] > 0, *np.isnan(known).T]
+    kinds = [
+        pd.factorize(hours["stability_class"], sort=True)[0],
+        speed_m_s == 0,
+        hours["obukhov_length_m"] > 0,
+        *np.isnan(known).T,
+    ]
     kind = np.unique(np.column_stack(kinds), axis=0, return_inverse=True)[1].ravel()
     for step in 0.03 * 1.12 ** np.arange(60):
         cells = pd.DataFrame(np.floor(np.nan_to_num(known) / step)).assign(kind=kind)
@@ -69,4 +74,8 @@ def grouped(hours: pd.DataFrame, urban: bool, most: int) -> States:
         stability_class=hours["stability_class"].groupby(of_hour).first(),
         wind_from_deg=0.0,
     )
-    return States([weather_of(row, urban) for row in means.to_dict("records")], of_hour, hours["wind_from_deg"].to_numpy())
+    return States(_weathers(means, urban), of_hour, hours["wind_from_deg"].to_numpy())
+
+
+def _weathers(rows: pd.DataFrame, urban: bool) -> list[Weather]:
+    return [weather_of({str(name): value for name, value in row.items()}, urban) for row in rows.to_dict("records")]

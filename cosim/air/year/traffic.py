@@ -34,7 +34,7 @@ class Period:
 
 
 def covered_s(run: Run) -> tuple[float, float]:
-    """While it had traffic. A long run-out after the last departure does not count: its trips belong to the time before."""
+    """While it had traffic, less a long run-out after the last departure: those trips belong to the time before."""
     trips, begin_s, end_s = run.vehicles, run.manifest["begin_s"], run.manifest["end_s"]
     depart_s = trips["depart_s"].fillna(begin_s)
     first_s, last_s = max(depart_s.min() - run.manifest["step_s"], begin_s), depart_s.max()
@@ -44,7 +44,13 @@ def covered_s(run: Run) -> tuple[float, float]:
     return float(first_s), float(last_s if is_long else gone_s)
 
 
-def periods_of(runs: Sequence[Run], profile: Profile, clock: pd.Series[pd.Timestamp], date: pd.Timestamp | None, start_hour: float | None) -> list[Period]:
+def periods_of(
+    runs: Sequence[Run],
+    profile: Profile,
+    clock: pd.Series[pd.Timestamp],
+    date: pd.Timestamp | None,
+    start_hour: float | None,
+) -> list[Period]:
     """A run stands for its own hours of its kind of day, and for the others whose traffic is nearest to its own."""
     for run in runs:
         if not run.summary["distance_km"]:
@@ -52,16 +58,22 @@ def periods_of(runs: Sequence[Run], profile: Profile, clock: pd.Series[pd.Timest
         if run is not runs[0] and network_of(run).fingerprint() != network_of(runs[0]).fingerprint():
             raise InputError(f"{run.path} has another network than {runs[0].path}. One year cannot hold both.")
     shift_s = 0.0 if start_hour is None else 3600 * start_hour - runs[0].manifest["begin_s"]
-    windows_s, day = [(begin_s + shift_s, end_s + shift_s) for begin_s, end_s in map(covered_s, runs)], profile.day(date)
+    windows_s, day = (
+        [(begin_s + shift_s, end_s + shift_s) for begin_s, end_s in map(covered_s, runs)],
+        profile.day(date),
+    )
     covered = np.array([_hours_covered(*window_s) for window_s in windows_s])
     level = covered @ day / covered.sum(axis=1)
     if not level.all():
-        raise InputError(f"The profile has no traffic in the hours of {runs[level.argmin()].path}, so it cannot be scaled to that run.")
+        raise InputError(
+            f"The profile has no traffic in the hours of {runs[level.argmin()].path}, so it cannot be scaled to that "
+            "run."
+        )
     factor, hour = profile.at(clock), clock.dt.hour.to_numpy()
     apart = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
     hours_away = np.array([apart[:, row > 0].min(axis=1) for row in covered])
     unlike = np.abs(np.log((factor + 1e-9) / level[:, None])) + 1e-4 * hours_away[:, hour]
-    same_day = np.maximum(clock.dt.dayofweek.to_numpy() - 4, 0) == (max(date.dayofweek - 4, 0) if date else 0)
+    same_day = np.maximum(clock.dt.day_of_week.to_numpy() - 4, 0) == (max(date.day_of_week - 4, 0) if date else 0)
     own = same_day & (covered[:, hour] >= np.minimum(0.5, covered.max(axis=1, keepdims=True)))
     chosen = np.where(own, -covered[:, hour], unlike).argmin(axis=0)
     return [Period(run, *windows_s[row], (chosen == row) * factor / level[row]) for row, run in enumerate(runs)]
@@ -70,4 +82,6 @@ def periods_of(runs: Sequence[Run], profile: Profile, clock: pd.Series[pd.Timest
 def _hours_covered(begin_s: float, end_s: float) -> Floats:
     """By hour of the day. Simulation time counts from midnight."""
     hours = np.arange(begin_s // 3600, end_s // 3600 + 2)
-    return np.asarray(np.bincount((hours[:-1] % 24).astype(np.intp), np.diff(np.clip(hours, begin_s / 3600, end_s / 3600)), 24), float)
+    return np.asarray(
+        np.bincount((hours[:-1] % 24).astype(np.intp), np.diff(np.clip(hours, begin_s / 3600, end_s / 3600)), 24), float
+    )

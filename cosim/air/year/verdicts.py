@@ -87,7 +87,9 @@ def _means(hourly: Floats, period: str) -> Floats:
         return np.asarray(filled.sum(axis=0, keepdims=True, dtype=float) / (known.sum() or np.nan))
     if period == "day":
         count = known.reshape(-1, 24).sum(axis=1, keepdims=True)
-        return np.asarray(filled.reshape(len(count), 24, -1).sum(axis=1) / np.where(count >= 24 * _LEAST_COVER, count, np.nan))
+        return np.asarray(
+            filled.reshape(len(count), 24, -1).sum(axis=1) / np.where(count >= 24 * _LEAST_COVER, count, np.nan)
+        )
     sums, count = filled, known.astype(np.float32)
     for hours in (1, 2, 4):
         sums, count = sums + np.roll(sums, hours, axis=0), count + np.roll(count, hours)

@@ -7,7 +7,21 @@ import typer
 
 import cosim
 from cosim.cli.commands.stored import write_layer
-from cosim.cli.options import Background, Date, DayFirst, Json, NoReport, Set, Stability, Terrain, Tunnels, WindSpeed, background_settings, given, parse_pairs
+from cosim.cli.options import (
+    Background,
+    Date,
+    DayFirst,
+    Json,
+    NoReport,
+    Set,
+    Stability,
+    Terrain,
+    Tunnels,
+    WindSpeed,
+    background_settings,
+    given,
+    parse_pairs,
+)
 from cosim.cli.printing import print_json, print_table, print_warnings
 
 
@@ -16,7 +30,9 @@ def _file(help_text: str) -> Any:
 
 
 def command(
-    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Each stands for its hours. The first keeps the result.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="Each stands for its hours. The first keeps the result.")
+    ],
     weather: Annotated[Path | None, _file("A year's weather: EPW, AERMET .sfc, NOAA ISD or a table.")] = None,
     background: Background = None,
     profile: Annotated[Path | None, _file("Traffic by hour, and by day and month.")] = None,
@@ -32,7 +48,8 @@ def command(
     day_first: DayFirst = None,
     settings: Set = None,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also save the map as .csv, .tif, .gpkg or .geojson.")
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Also save the map as .csv, .tif, .gpkg or .geojson."),
     ] = None,
     no_report: NoReport = False,
     as_json: Json = False,
@@ -44,7 +61,9 @@ def command(
 
     if output:
         refuse_existing(output)
-    options = given(weather=weather, profile=profile, receptors=receptors, buildings=buildings, canyons=canyons, tunnels=tunnels)
+    options = given(
+        weather=weather, profile=profile, receptors=receptors, buildings=buildings, canyons=canyons, tunnels=tunnels
+    )
     options |= given(wind_speed_m_s=wind_speed, wind_from_deg=wind_from, stability=stability, terrain=terrain)
     options |= given(date=date, day_first=day_first) | background_settings(background) | parse_pairs(settings)
     summary = cosim.assess_year(folders, report=not no_report, progress=True, **options)

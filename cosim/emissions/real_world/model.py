@@ -55,7 +55,9 @@ def cold_starts_g(
     counts: defaultdict[Cohort, float] = defaultdict(float)
     for vehicle_type, count in zip(types, starts, strict=True):
         counts[cohort_of(vehicle_type, setup)] += count
-    grams = np.array([sum(n * linear_factors(cohort, each_c) for cohort, n in counts.items()) for each_c in temperatures_c])
+    grams = np.array(
+        [sum(n * linear_factors(cohort, each_c) for cohort, n in counts.items()) for each_c in temperatures_c]
+    )
     return {name: grams[:, _ROW[name], :2].sum(axis=1) for name in _WITH_COLD_PART}
 
 

@@ -19,7 +19,13 @@ def limits_table(summary: Mapping[str, Any]) -> Table:
     shown = [rule for rule in summary["limits"] if rule["pollutant"] in judged]
     for (where, pollutant, period), group in groupby(shown, lambda v: (v["where"], v["pollutant"], v["period"])):
         rules = {rule["standard"]: rule for rule in group}
-        rows.append([f"{pollutant}, {period}", f"{where}s", *(_cell(rules[name]) if name in rules else "–" for name in STANDARDS)])
+        rows.append(
+            [
+                f"{pollutant}, {period}",
+                f"{where}s",
+                *(_cell(rules[name]) if name in rules else "–" for name in STANDARDS),
+            ]
+        )
     return Table(
         "The worst place's figure against each limit, in µg/m³, and how many places are above it. Where some hours or "
         "days may be above, the figure is the highest of the rest. A ? marks a verdict that would change if traffic's "
@@ -34,7 +40,8 @@ def _cell(rule: Mapping[str, Any]) -> str:
     if rule["verdict"] == "not judged":
         return "not judged"
     sign, count = (">", f", {rule['above']:,} of {rule['of']:,}") if rule["above"] else ("≤", "")
-    return f"{significant(rule['highest_ug_m3'], 3)} {sign} {rule['limit_ug_m3']:,g}{'' if rule['certain'] else ' ?'}{count}"
+    doubt = "" if rule["certain"] else " ?"
+    return f"{significant(rule['highest_ug_m3'], 3)} {sign} {rule['limit_ug_m3']:,g}{doubt}{count}"
 
 
 def receptors_table(summary: Mapping[str, Any]) -> Table:

@@ -13,7 +13,9 @@ def judged(pollutant, hourly, background=0.0):
     return table[table["pollutant"] == pollutant].set_index(["period", "standard"])
 
 
-@pytest.mark.parametrize(("hours", "today", "in_2030"), [(3, "below", "below"), (18, "below", "above"), (19, "above", "above")])
+@pytest.mark.parametrize(
+    ("hours", "today", "in_2030"), [(3, "below", "below"), (18, "below", "above"), (19, "above", "above")]
+)
 def test_eighteen_hours_of_no2_may_be_above_200_and_from_2030_three(hours, today, in_2030):
     table = judged("NO2", 201.0 * np.isin(np.arange(8760), 400 * np.arange(hours)))
     assert table.loc["hour", "verdict"].to_dict() == {"WHO 2021": "above", "EU": today, "EU 2030": in_2030}
@@ -56,7 +58,10 @@ HOURS = "".join(f"{hour},,{hour + 1}\n" for hour in range(24))
 
 
 def test_months_as_factors_or_as_days_of_their_own(tmp_path):
-    months = "".join(f",{month},{0.5 if month == 'Jul' else 1}\n" for month in pd.date_range("2023", periods=12, freq="MS").strftime("%b"))
+    months = "".join(
+        f",{month},{0.5 if month == 'Jul' else 1}\n"
+        for month in pd.date_range("2023", periods=12, freq="MS").strftime("%b")
+    )
     whole = "".join(f"{h}:00,{m},{(h + 1) * (0.5 if m == 7 else 1)}\n" for m in range(12, 0, -1) for h in range(24))
     first, second = (profile(tmp_path, f"hour,month,factor\n{rows}") for rows in (HOURS + months, whole))
     assert (first.factor == second.factor).all()
@@ -79,4 +84,4 @@ def test_a_bad_profile_is_refused(tmp_path, rows, cause):
 
 
 def test_the_urban_profile_is_in_per_cent_of_a_weekday():
-    assert URBAN.factor[0].sum(axis=1) == pytest.approx([100, 87, 70], abs=1)
+    assert URBAN.factor[0].sum(axis=1) == pytest.approx([100, 82, 68])

@@ -11,7 +11,9 @@ from cosim.air.year import plumes, states
 from cosim.air.year.traffic import covered_s
 from tests.town import FLEET, Town, cli, refusal
 
-RECEPTORS = "name,x_m,y_m,z_m\nkerb,100,206,1.5\nroad,300,198.4,1.5\nyard,290,290,1.5\nfar,900,-300,1.5\nbalcony,207,330,9\n"
+RECEPTORS = (
+    "name,x_m,y_m,z_m\nkerb,100,206,1.5\nroad,300,198.4,1.5\nyard,290,290,1.5\nfar,900,-300,1.5\nbalcony,207,330,9\n"
+)
 FLAT = "hour,factor\n" + "".join(f"{hour},1\n" for hour in range(24))
 STEADY = {"wind_speed_m_s": 2, "wind_from_deg": 200, "stability": "E"}
 
@@ -87,7 +89,9 @@ def test_the_map_and_the_streets_agree_with_receptors_there(run, files):
     means = year_of(run, **given, background_ug_m3=background, latitude=58, longitude=26)["receptors_ug_m3"]
     added = {name: np.array([mean["NOx"] - 20, mean["NO2"] - 15]) for name, mean in means.items()}
     columns = ["NOx_exhaust_ug_m3", "NO2_exhaust_ug_m3"]
-    assert run.annual("map").set_index(["x_m", "y_m"]).loc[(285, 285), columns].to_numpy() == pytest.approx(added["cell"], rel=0.06)
+    assert run.annual("map").set_index(["x_m", "y_m"]).loc[(285, 285), columns].to_numpy() == pytest.approx(
+        added["cell"], rel=0.06
+    )
     streets = run.annual("streets").set_index("edge_id")
     assert streets.loc["A1B1", "street"] == streets.loc["B1A1", "street"]
     assert streets.loc["A1B1", columns].tolist() == pytest.approx(np.maximum(added["north"], added["south"]), rel=0.04)
@@ -116,14 +120,18 @@ def test_cold_hours_have_more_cold_starts(run, files):
     over_the_year = 8760 * 3.6 / np.ptp(covered_s(run))
     for kg, same_weather in zip(emitted_kg, (run, winter), strict=True):
         # Short trips finish less of a colder start, which a year cannot know.
-        assert kg["CO"]["exhaust"] == pytest.approx(over_the_year * same_weather.summary["exhaust_g"]["real_world"]["CO"], rel=0.15)
+        assert kg["CO"]["exhaust"] == pytest.approx(
+            over_the_year * same_weather.summary["exhaust_g"]["real_world"]["CO"], rel=0.15
+        )
     assert emitted_kg[1]["CO"]["exhaust"] > 1.2 * emitted_kg[0]["CO"]["exhaust"]
 
 
 def test_road_dust_counts_no_wear_twice(run, files):
     given = files(receptors=RECEPTORS, profile=FLAT) | {"maps": False}
     plain = year_of(run, **given, **STEADY)["emitted_kg"]["PM10"]
-    dry = year_of(run, **given, **files(weather=weather_csv(temperature_c=15, humidity_pct=30)), road_dust=True)["emitted_kg"]["PM10"]
+    dry = year_of(run, **given, **files(weather=weather_csv(temperature_c=15, humidity_pct=30)), road_dust=True)[
+        "emitted_kg"
+    ]["PM10"]
     # NORTRIP's road wear takes the guidebook's place. A dry road gives three quarters at once, and the rest later.
     assert (dry["tyre"], dry["brake"]) == pytest.approx((0.75 * plain["tyre"], 0.75 * plain["brake"]), rel=0.02)
     assert dry["dust"] == pytest.approx((dry["tyre"] + dry["brake"] + dry["road"]) / 3, rel=0.03)
@@ -136,7 +144,11 @@ def test_road_dust_counts_no_wear_twice(run, files):
 @pytest.fixture(scope="module")
 def town_runs(tmp_path_factory):
     folder, runs = tmp_path_factory.mktemp("year"), {}
-    for name, begin_s, period_s, end_s in (("peak", 28_800, 4, 29_400), ("longer", 28_800, 4, 31_000), ("night", 7200, 40, 7800)):
+    for name, begin_s, period_s, end_s in (
+        ("peak", 28_800, 4, 29_400),
+        ("longer", 28_800, 4, 31_000),
+        ("night", 7200, 40, 7800),
+    ):
         flow = f'<flow id="f" route="east" type="fleet" begin="{begin_s}" end="{begin_s + 480}" period="{period_s}"/>'
         town = Town(folder / name).scenario(FLEET + flow, begin=begin_s, end=end_s)
         runs[name] = cosim.run(town.sumocfg, folder / name / "run", report=False)
@@ -156,7 +168,10 @@ def test_each_run_stands_for_the_hours_that_are_most_like_its_own(town_runs, fil
     """The night's run takes the eight hours at 1, whatever its own traffic, and the peak's the sixteen at 10."""
     profile = "hour,factor\n" + "".join(f"{hour},{10 if 6 <= hour < 22 else 1}\n" for hour in range(24))
     given = STEADY | files(receptors=RECEPTORS) | {"maps": False}
-    peak, night = (year_of(town_runs[name], **given, **files(profile=FLAT))["receptors_ug_m3"]["kerb"]["NOx"] for name in ("peak", "night"))
+    peak, night = (
+        year_of(town_runs[name], **given, **files(profile=FLAT))["receptors_ug_m3"]["kerb"]["NOx"]
+        for name in ("peak", "night")
+    )
     both = year_of([town_runs["peak"], town_runs["night"]], **given, **files(profile=profile))
     assert both["receptors_ug_m3"]["kerb"]["NOx"] == pytest.approx((16 * peak + 8 * night) / 24, rel=1e-3)
 
@@ -165,10 +180,15 @@ def test_the_command(run, files):
     given = files(receptors=RECEPTORS)
     done = cli("annual", run.path, "--receptors", given["receptors"], "--background", "NO2=45", "--no-report", "--json")
     summary = json.loads(done.stdout)
-    assert (summary["exhaust_model"], summary["receptors_ug_m3"]["far"]["NO2"]) == ("real_world", pytest.approx(45, abs=3))
+    assert (summary["exhaust_model"], summary["receptors_ug_m3"]["far"]["NO2"]) == (
+        "real_world",
+        pytest.approx(45, abs=3),
+    )
     for said in ("typical urban", "start_hour", "No background was given for PM10"):
         assert said in done.stderr
-    verdicts = run.annual("verdicts").query("name == 'far' and period == 'year' and standard == 'EU'").set_index("pollutant")
+    verdicts = (
+        run.annual("verdicts").query("name == 'far' and period == 'year' and standard == 'EU'").set_index("pollutant")
+    )
     assert verdicts["verdict"].to_dict() == {"PM10": "not judged", "PM2.5": "not judged", "NO2": "above"}
     assert "> 40" in cli("annual", run.path, "--background", "NO2=45", "--no-report").stdout
     assert "no weather, so it has no year" in refusal(cli("annual", run.path, "--set", "model=cone"))
