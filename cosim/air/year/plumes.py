@@ -52,7 +52,9 @@ class Plumes:
                 found[:, row] = UG_PER_G * (influence * weights[row]) @ self._g_m_s
             return np.asarray(found[self._exact.of_hour])
         found = np.empty((len(self._sector), len(points), self._g_m_s.shape[1]), np.float32)
-        for height_m, rows in points.groupby(_rounded_m(points["z_m"].to_numpy())).indices.items():
+        for height_m, rows in points.groupby(
+            _rounded_m(points["z_m"].to_numpy(), self._blocks is not None)
+        ).indices.items():
             around = np.concatenate(
                 [self._gathered(*each) for each in points.iloc[rows][["x_m", "y_m", "own_edge"]].to_numpy()], axis=2
             )
@@ -87,6 +89,9 @@ def _blocks(bits: Bits) -> tuple[Bits, Ints]:
     return Bits(middle_m, np.zeros((count, 2)), np.zeros(count), kind, summed @ bits.g_s, np.full(count, -1)), block
 
 
-def _rounded_m(height_m: Floats) -> Floats:
-    """To a tenth of a metre near the ground, and above 5 m to within 4 %."""
-    return np.where(height_m < 5, height_m.round(1), 1.08 ** np.round(np.log(np.maximum(height_m, 1)) / np.log(1.08)))
+def _rounded_m(height_m: Floats, coarse: bool) -> Floats:
+    """Each height needs patterns of its own. To a tenth of a metre near the ground, and higher up by a share."""
+    from_m, step = (3, 1.15) if coarse else (20, 1.02)
+    return np.where(
+        height_m < from_m, height_m.round(1), step ** np.round(np.log(np.maximum(height_m, 1)) / np.log(step))
+    )

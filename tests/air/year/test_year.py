@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.air.year import plumes, states
+from cosim.air.year import annual_map, plumes, states
 from cosim.air.year.traffic import covered_s
 from tests.town import FLEET, Town, cli, refusal
 
@@ -80,24 +80,39 @@ def test_grouped_weather_is_within_two_per_cent_of_every_hour_by_itself(run, fil
         assert grouped[column].to_numpy() == pytest.approx(exact[column].to_numpy(), rel=tolerance)
 
 
-def test_the_map_and_the_streets_agree_with_receptors_there(run, files):
-    """(285, 285) is a cell's centre. A1B1's kerbs are 3.2 m of lane and 2 m from its middle."""
-    points = "name,x_m,y_m\ncell,285,285\nnorth,100,205.2\nsouth,100,194.8\n"
+def test_the_streets_agree_with_receptors_at_their_kerbs(run, files):
+    """A1B1's kerbs are 3.2 m of lane and 2 m from its middle."""
+    points = "name,x_m,y_m\nnorth,100,205.2\nsouth,100,194.8\n"
     given = files(receptors=points, weather=weather_csv(), canyons="edge_id,width_m,building_height_m\nB1B2,16,20\n")
     given["receptors"].write_text(points + "east,205.2,300\nwest,194.8,300\n")
     background = {"NO2": 15, "NOx": 20, "O3": 50}
     means = year_of(run, **given, background_ug_m3=background, latitude=58, longitude=26)["receptors_ug_m3"]
     added = {name: np.array([mean["NOx"] - 20, mean["NO2"] - 15]) for name, mean in means.items()}
     columns = ["NOx_exhaust_ug_m3", "NO2_exhaust_ug_m3"]
-    assert run.annual("map").set_index(["x_m", "y_m"]).loc[(285, 285), columns].to_numpy() == pytest.approx(
-        added["cell"], rel=0.06
-    )
     streets = run.annual("streets").set_index("edge_id")
     assert streets.loc["A1B1", "street"] == streets.loc["B1A1", "street"]
     assert streets.loc["A1B1", columns].tolist() == pytest.approx(np.maximum(added["north"], added["south"]), rel=0.04)
     assert streets.loc["B1B2", columns].tolist() == pytest.approx(np.maximum(added["east"], added["west"]), rel=0.04)
     sources = streets.filter(regex=r"^PM10_(background|exhaust|tyre|brake|road|dust)_")
     assert sources.sum(axis=1).to_numpy() == pytest.approx(streets["PM10_ug_m3"].to_numpy(), rel=1e-5)
+
+
+def test_the_map_is_the_mean_of_every_hours_own(run, files, monkeypatch):
+    """A day's weather, repeated. NO2 follows NOx as it does at a receptor."""
+    table = (
+        pd.read_csv(files(weather=weather_csv())["weather"]).iloc[:24].assign(stability_class=list("FFEEDDCCBBAA" * 2))
+    )
+    given = files(weather=table.to_csv(index=False), receptors="name,x_m,y_m\ncell,225,285\n")
+    given |= {"background_ug_m3": {"NO2": 15, "NOx": 20, "O3": 50}}
+    at_cell = year_of(run, **given)["receptors_ug_m3"]["cell"]
+    grouped = run.annual("map").set_index(["x_m", "y_m"])
+    nox, no2 = grouped.loc[(225, 285), ["NOx_exhaust_ug_m3", "NO2_exhaust_ug_m3"]]
+    assert no2 / nox == pytest.approx((at_cell["NO2"] - 15) / (at_cell["NOx"] - 20), rel=0.05)
+    monkeypatch.setattr(annual_map, "_MOST_EXACT_WEATHERS", 25)
+    year_of(run, **given)
+    exact = run.annual("map")["NOx_exhaust_ug_m3"].to_numpy()
+    gaps = np.abs(grouped["NOx_exhaust_ug_m3"].to_numpy() / exact - 1)
+    assert 0 < np.quantile(gaps, 0.95) < 0.02
 
 
 def test_a_profile_is_scaled_to_the_runs_own_hours(run, files):
@@ -118,12 +133,10 @@ def test_cold_hours_have_more_cold_starts(run, files):
     emitted_kg = [year_of(run, **given, **files(weather=weather_csv(temperature_c=c)))["emitted_kg"] for c in (10, -10)]
     winter = cosim.reevaluate(run, run.path.parent / "winter", settings={"ambient_c": -10}, report=False)
     over_the_year = 8760 * 3.6 / np.ptp(covered_s(run))
-    for kg, same_weather in zip(emitted_kg, (run, winter), strict=True):
-        # Short trips finish less of a colder start, which a year cannot know.
-        assert kg["CO"]["exhaust"] == pytest.approx(
-            over_the_year * same_weather.summary["exhaust_g"]["real_world"]["CO"], rel=0.15
-        )
-    assert emitted_kg[1]["CO"]["exhaust"] > 1.2 * emitted_kg[0]["CO"]["exhaust"]
+    mild_kg, cold_kg = (over_the_year * each.summary["exhaust_g"]["real_world"]["CO"] for each in (run, winter))
+    assert emitted_kg[0]["CO"]["exhaust"] == pytest.approx(mild_kg)
+    # A colder start also lasts longer, and these short trips end before it does. A year cannot know that.
+    assert mild_kg < cold_kg < emitted_kg[1]["CO"]["exhaust"] < 1.1 * cold_kg
 
 
 def test_road_dust_counts_no_wear_twice(run, files):
@@ -145,7 +158,7 @@ def test_road_dust_counts_no_wear_twice(run, files):
 def town_runs(tmp_path_factory):
     folder, runs = tmp_path_factory.mktemp("year"), {}
     for name, begin_s, period_s, end_s in (
-        ("peak", 28_800, 4, 29_400),
+        ("peak", 28_800, 4, 29_900),
         ("longer", 28_800, 4, 31_000),
         ("night", 7200, 40, 7800),
     ):
