@@ -39,7 +39,7 @@ def weather_csv(**columns):
     table = {
         "time": pd.date_range("2023-01-01", periods=8760, freq="h"),
         "wind_speed_m_s": np.where(speed_m_s < 0.7, 0, speed_m_s).round(1),
-        "wind_from_deg": (draw.vonmises(4, 0.8, 8760) * 180 / np.pi % 360).round(),
+        "wind_from_deg": (draw.vonmises(4, 0.8, 8760) * 180 / np.pi % 360).round(-1),
         "temperature_c": (8 - 10 * np.cos(hour * 2 * np.pi / 8760) - 4 * np.cos(hour * np.pi / 12)).round(1),
         "cloud_pct": draw.integers(0, 101, 8760),
     }
