@@ -2,48 +2,79 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from cosim.air.buildings.stock import read_buildings, scenario_buildings
+from cosim.air.buildings.walls import Walls, find_walls
 from cosim.air.conditions import AirSettings
 from cosim.air.files import read_canyons
 from cosim.air.physics import canyon
 from cosim.errors import InputError
-from cosim.samples import Floats
+from cosim.samples import Floats, Ints
+from cosim.simulator.streets.carriageways import dot
 from cosim.simulator.streets.layout import Streets
 from cosim.simulator.streets.sections import SPACING_M
 from cosim.store.run import Run
 
 PAVEMENT_HEIGHT_M = 2.0
 _DOORSTEP_M = 1.0  # a receptor this far into a wall still counts as in the street
+_FAN = 0.2  # sections widen away from the axis, or they would leave wedges on the outside of a bend
+_AT_ONCE = 5_000
 
 
 def canyons_for(run: Run, streets: Streets, settings: AirSettings) -> Canyons:
+    """From the table and the buildings of the settings. With neither there are none."""
     listed = pd.DataFrame({"edge": np.arange(0), "width_m": [], "height_m": []})
     if settings.canyons:
         listed = read_canyons(settings.canyons, run.network["edge_id"])
-    return Canyons(streets, listed)
+    driven_m = run.edges.groupby("edge_id")["distance_m"].sum().reindex(run.network["edge_id"], fill_value=0)
+    inputs = run.manifest["input_sha256"]
+    if not settings.buildings:
+        canyons = Canyons(streets, listed, None, driven_m.to_numpy(dtype=float))
+        if settings.model != "cone" and scenario_buildings(inputs):
+            canyons.notices.append(
+                "The scenario has buildings, which were not used. Between them the air is worse than over open "
+                "ground: add --buildings scenario."
+            )
+        return canyons
+    paths = [settings.buildings] if isinstance(settings.buildings, Path) else scenario_buildings(inputs)
+    if not paths:
+        raise InputError(f"The scenario of {run.path} has no buildings, or its files have moved. Give their file.")
+    buildings = read_buildings(paths, streets.network, settings.building_height_m, settings.storey_height_m)
+    canyons = Canyons(streets, listed, find_walls(streets, buildings), driven_m.to_numpy(dtype=float))
+    canyons.summary = buildings.counts | canyons.summary
+    canyons.notices += buildings.notices
+    if len(canyons.rows) == canyons.listed:
+        canyons.notices.append("The buildings make no street a canyon: they are too few, too low or too far from it.")
+    return canyons
 
 
 class Canyons:
-    """A listed edge gives walls to its whole street. Where several are listed, each place takes the nearest one's."""
+    """A listed edge gives walls to its whole street. Where several are listed, each place takes the nearest one's.
 
-    def __init__(self, streets: Streets, listed: pd.DataFrame) -> None:
-        """``listed`` has edge, width_m and height_m."""
+    Attributes:
+        rows: edge, width_m, left_height_m, right_height_m and their mean, height_m. The first ``listed`` are listed.
+        row_at: The row that holds at each section: -1 in the open, and in tunnels.
+        passes: By edge, the vehicles that passed along its street.
+    """
+
+    def __init__(
+        self, streets: Streets, listed: pd.DataFrame, found: Walls | None = None, driven_m: Floats | None = None
+    ) -> None:
+        """``listed`` has edge, width_m and height_m. ``found`` holds for the other streets. ``driven_m`` is by edge."""
         self._streets, sections, edges = streets, streets.sections, streets.network.edges
         if (inner := edges["is_junction"].to_numpy()[listed["edge"]]).any():
             name = edges["edge_id"].iloc[listed["edge"][inner].iloc[0]]
             raise InputError(f"The canyon {name!r} is a lane inside a junction. List an edge of its street.")
         ends = np.sort(edges[["from_junction", "to_junction"]].to_numpy(str)[listed["edge"]], axis=1)
-        self.rows = listed[~pd.DataFrame(ends).duplicated().to_numpy()].reset_index(drop=True)  # one for both ways
-        self.rows = self.rows.assign(left_height_m=self.rows["height_m"], right_height_m=self.rows["height_m"])
-        self.notices: list[str] = []
-        self.summary: dict[str, Any] = {}
-        edge = self.rows["edge"].to_numpy()
-        # The row that holds at each section: -1 in the open, and in tunnels.
+        listed = listed[~pd.DataFrame(ends).duplicated().to_numpy()].reset_index(drop=True)  # one for both ways
+        self.rows = listed.assign(left_height_m=listed["height_m"], right_height_m=listed["height_m"])
+        self.listed, edge = len(listed), listed["edge"].to_numpy()
         self.row_at = np.full(len(sections.edge), -1)
         way = streets.carriageway[sections.edge]
         for number in np.unique(streets.carriageway[edge]):
@@ -52,15 +83,37 @@ class Canyons:
             nearest = given[KDTree(sections.point_m[given]).query(sections.point_m[along])[1]]
             self.row_at[along] = pd.Index(edge).get_indexer(sections.edge[nearest])
         self.row_at[streets.section_is_covered] = -1
+        self._reach_m = np.append(listed["width_m"].to_numpy() / 2, 0)[self.row_at, None].repeat(2, axis=1)
         first, last = (np.searchsorted(sections.edge, edge, side) for side in ("left", "right"))
         self._middles = (first + last - 1) // 2, (first + last) // 2
+        self.notices: list[str] = []
+        self.summary: dict[str, Any] = {}
+        if found:
+            self._add(found)
+        self.passes = np.zeros(len(edges))
+        if driven_m is not None and len(self.rows):
+            self.passes = streets.per_metre(driven_m).round(6)  # so that a street's two directions are equally busy
+
+    def _add(self, found: Walls) -> None:
+        streets = self._streets
+        is_listed = streets.sections_in_street_of(self.rows["edge"].to_numpy()).sum(axis=0) > 0
+        free = (found.row_at >= 0) & ~is_listed
+        self.row_at[free], self._reach_m[free] = self.listed + found.row_at[free], found.reach_m[free]
+        walls_m = found.rows[["left_height_m", "right_height_m"]]
+        self.rows = pd.concat([self.rows, found.rows.assign(height_m=walls_m.mean(axis=1))], ignore_index=True)
+        sides = np.append((self.rows[walls_m.columns] > 0).sum(axis=1), 0)[self.row_at]
+        sides[is_listed & ~streets.section_is_covered] = 2
+        is_road = streets.network.edges["is_road"].to_numpy()[streets.sections.edge]
+        open_km, one_km, both_km = np.bincount(sides, streets.section_street_m * is_road / 1000, 3).tolist()
+        self.summary = {"canyon_km": both_km, "one_sided_km": one_km, "open_km": open_km}
 
     def pavements(self) -> pd.DataFrame:
         """Left and then right of the middle of each listed edge, with the columns of `placed`."""
-        sections, ids = self._streets.sections, self._streets.network.edges["edge_id"].to_numpy()[self.rows["edge"]]
+        sections, listed = self._streets.sections, self.rows[: self.listed]
+        ids = self._streets.network.edges["edge_id"].to_numpy()[listed["edge"]]
         axis_m = np.mean([self._streets.axis_m[middle] for middle in self._middles], axis=0)
         heading = sections.heading[self._middles[0]]
-        aside_m = _left_of(heading) * self.rows[["width_m"]].to_numpy() / 2
+        aside_m = _left_of(heading) * listed[["width_m"]].to_numpy() / 2
         row = self.row_at[self._middles[0]]
         return pd.concat(
             pd.DataFrame(axis_m + sign * aside_m, columns=["x_m", "y_m"]).assign(
@@ -74,21 +127,38 @@ class Canyons:
         )
 
     def placed(self, receptors: pd.DataFrame) -> pd.DataFrame:
-        """With each one's ``canyon`` (a row, or -1), its ``side`` (1 is left), and the street's bearing there."""
+        """With each one's ``canyon`` (a row, or -1), its ``side`` (1 is left), and the street's bearing there.
+
+        A place in several, as at a corner or on a service road, belongs to a listed one, or else to the busiest.
+        """
         walled, sections = np.flatnonzero(self.row_at >= 0), self._streets.sections
+        row, side, bearing_deg = np.full(len(receptors), -1), np.ones(len(receptors), int), np.zeros(len(receptors))
         if not len(walled) or receptors.empty:
-            return receptors.assign(canyon=-1, side=1, bearing_deg=0.0)
-        points_m = receptors[["x_m", "y_m"]].to_numpy(dtype=float)
-        near = walled[KDTree(self._streets.axis_m[walled]).query(points_m)[1]]
-        offset_m, heading = points_m - self._streets.axis_m[near], sections.heading[near]
-        along_m, left_m = (offset_m * heading).sum(axis=1), (offset_m * _left_of(heading)).sum(axis=1)
-        width_m, height_m = self.rows[["width_m", "height_m"]].to_numpy()[self.row_at[near]].T
-        inside = (np.abs(along_m) <= SPACING_M / 2 + _DOORSTEP_M) & (np.abs(left_m) <= width_m / 2 + _DOORSTEP_M)
-        return receptors.assign(
-            canyon=np.where(inside & (receptors["z_m"].to_numpy() < height_m), self.row_at[near], -1),
-            side=np.where(left_m >= 0, 1, -1),
-            bearing_deg=_bearing_deg(heading),
-        )
+            return receptors.assign(canyon=row, side=side, bearing_deg=bearing_deg)
+        points_m, axis_m = receptors[["x_m", "y_m", "z_m"]].to_numpy(dtype=float), self._streets.axis_m
+        roofs_m = self.rows[["left_height_m", "right_height_m"]].to_numpy().max(axis=1)
+        rank = np.where(self.row_at < self.listed, np.inf, self.passes[sections.edge])
+        tree, radius_m = KDTree(axis_m[walled]), (1 + _FAN) * self._reach_m.max() + SPACING_M
+        for start in range(0, len(points_m), _AT_ONCE):
+            some = KDTree(points_m[start : start + _AT_ONCE, :2])
+            pairs = some.sparse_distance_matrix(tree, radius_m, output_type="ndarray")
+            point, near = start + pairs["i"], walled[pairs["j"]]
+            offset_m, heading = points_m[point, :2] - axis_m[near], sections.heading[near]
+            along_m, left_m = dot(offset_m, heading), dot(offset_m, _left_of(heading))
+            inside = np.flatnonzero(
+                (np.abs(along_m) <= SPACING_M / 2 + _DOORSTEP_M + _FAN * np.abs(left_m))
+                & (np.abs(left_m) <= self._reach_m[near, (left_m < 0).astype(int)] + _DOORSTEP_M)
+                & (points_m[point, 2] < roofs_m[self.row_at[near]])
+            )
+            best = inside[np.lexsort((-pairs["v"][inside], rank[near[inside]]))]  # the last one written stays
+            row[point[best]], side[point[best]] = self.row_at[near[best]], np.where(left_m[best] >= 0, 1, -1)
+            bearing_deg[point[best]] = _bearing_deg(heading[best])
+        return receptors.assign(canyon=row, side=side, bearing_deg=bearing_deg)
+
+    def at_sections(self, section: Ints, side: int) -> pd.DataFrame:
+        """One pavement of each, as `placed` describes it."""
+        bearing_deg = _bearing_deg(self._streets.sections.heading[section])
+        return pd.DataFrame({"canyon": self.row_at[section], "side": side, "bearing_deg": bearing_deg})
 
     def dilution_s_m2(
         self, placed: pd.DataFrame, wind_m_s: Floats, wind_from_deg: Floats, stirring_m3_s2: Floats

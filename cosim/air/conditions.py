@@ -81,6 +81,9 @@ class AirSettings(Steady, Site):
     day_first: bool | None = None
     receptors: WholePath | None = None
     canyons: WholePath | None = None
+    buildings: Literal["scenario"] | WholePath | None = None
+    building_height_m: float = Field(default=9.0, ge=2, le=300)  # of those that give neither a height nor storeys
+    storey_height_m: float = Field(default=3.0, ge=2, le=6)
     emission_factor: float = Field(default=1.0, ge=0)  # real vehicles for each simulated one
     model: Literal["gaussian", "cone"] = "gaussian"
     cone_angle_deg: float = Field(default=60.0, gt=0, le=360)
@@ -91,7 +94,7 @@ class AirSettings(Steady, Site):
     def _one_way(self) -> AirSettings:
         if self.weather and _FLAGS & self.model_fields_set:
             raise ValueError("give either a weather file or a wind and stability, not both")
-        if self.model == "cone" and self.canyons:
+        if self.model == "cone" and (self.canyons or self.buildings):
             raise ValueError("the cone model has no canyons")
         if self.model == "cone" and self.exhaust_model:
             raise ValueError("the cone model has no exhaust, so leave exhaust_model out")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.air import limits
-from cosim.air.canyons import canyons_for
+from cosim.air.canyon_cells import CanyonCells
+from cosim.air.canyons import Canyons, canyons_for
 from cosim.air.conditions import AirSettings, Conditions, co_unit_notices, location_of
 from cosim.air.exhaust import EMITTED, chosen_model, emitted_columns
 from cosim.air.files import AIR_POLLUTANTS, read_receptors
@@ -19,7 +20,8 @@ from cosim.air.grid import Grid, grid_of
 from cosim.air.physics import cones
 from cosim.air.physics.chemistry import added_no2_ug_m3
 from cosim.air.physics.convolution import Mapper
-from cosim.air.points import Points, edge_rates
+from cosim.air.physics.lines import UG_PER_G
+from cosim.air.points import Points, edge_rates, from_own_street_g_m3, stirred_area_m2
 from cosim.air.sources import TunnelCells, streets_of, tunnel_notices
 from cosim.emissions.wear.guidebook import SIZE_FRACTIONS, SOURCES
 from cosim.errors import InputError
@@ -43,11 +45,12 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
     spans = list(zip(borders_s[:-1].tolist(), borders_s[1:].tolist(), strict=True))
     backgrounds = [conditions.background_ug_m3(*span) for span in spans]
     streets = streets_of(network_of(run), settings)
-    points = points_for(run, streets, grid, settings)
+    canyons = canyons_for(run, streets, settings)
+    points = points_for(run, streets, grid, settings, canyons)
     if settings.model == "cone":
         fields = _cones(run, grid, spans, settings, points)
     else:
-        fields = _plumes(run, streets, grid, spans, conditions, points, emitted_columns(run, exhaust_model))
+        fields = _plumes(run, streets, grid, spans, conditions, canyons, points, emitted_columns(run, exhaust_model))
 
     places = {"maps": dict(zip(("x_m", "y_m"), grid.centres_m().T, strict=True))}
     if points:
@@ -76,6 +79,7 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
         "conditions": conditions.describe(),
         "settings": settings.model_dump(mode="json", exclude_unset=True),
         "grid": vars(grid),
+        **({"buildings": canyons.summary | {"receptors_in_canyons": _in_canyons(points)}} if canyons.summary else {}),
         "background_ug_m3": {name: weights @ [levels[name] for levels in backgrounds] for name in backgrounds[0]},
         "highest_mean_ug_m3": {pollutant: float(mean.max()) for pollutant, mean in means["maps"].items()},
         "road_mean_ug_m3": {pollutant: float(mean @ on_roads) for pollutant, mean in means["maps"].items()},
@@ -91,8 +95,13 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
             for verdict in limits.judge(limit, borders_s, by[limit.pollutant])
         ],
         "warnings": _warnings(run, conditions, settings, [p for p in means["maps"] if p not in backgrounds[0]])
+        + canyons.notices
         + tunnel_notices(streets, run.edges["edge_id"]) * (settings.model == "gaussian"),
     }
+
+
+def _in_canyons(points: Points | None) -> list[str]:
+    return points.table["name"][points.table["canyon"] >= 0].tolist() if points else []
 
 
 def _check(run: Run, grid: Grid, borders_s: Floats) -> None:
@@ -118,12 +127,14 @@ def road_shares(streets: Streets, grid: Grid) -> Floats:
     )
 
 
-def points_for(run: Run, streets: Streets, grid: Grid, settings: AirSettings) -> Points | None:
+def points_for(
+    run: Run, streets: Streets, grid: Grid, settings: AirSettings, canyons: Canyons | None = None
+) -> Points | None:
     if not settings.receptors and not settings.canyons:
         return None
     receptors = receptors_for(streets.network, grid, settings)
     emitted = [] if settings.model == "cone" else emitted_columns(run, settings.exhaust_model)
-    return Points(run, streets, receptors, canyons_for(run, streets, settings), emitted)
+    return Points(run, streets, receptors, canyons or canyons_for(run, streets, settings), emitted)
 
 
 def receptors_for(network: Network, grid: Grid, settings: AirSettings) -> pd.DataFrame:
@@ -146,6 +157,7 @@ def _plumes(
     grid: Grid,
     spans: list[tuple[float, float]],
     conditions: Conditions,
+    canyons: Canyons,
     points: Points | None,
     emitted: list[str],
 ) -> Iterator[list[Floats]]:
@@ -156,6 +168,8 @@ def _plumes(
     patches = stored_table(run, "patches", columns=["x_m", "y_m", "begin_s", *emitted])
     tunnels = TunnelCells(streets, grid) if len(streets.tunnels.edge) else None
     in_canyon = _canyon_cells(grid, points) if points else []
+    built_up = CanyonCells(streets, canyons, grid) if len(canyons.rows) > canyons.listed else None
+    area_m2 = stirred_area_m2(run)
     for (begin_s, end_s), weathers in zip(spans, hours, strict=True):
         rows = patches[np.isclose(patches["begin_s"], begin_s, rtol=0, atol=1e-4)]
         g_s = np.zeros((len(EMITTED), grid.columns * grid.rows))
@@ -166,6 +180,14 @@ def _plumes(
         on_map = mapper.concentrations_ug_m3(g_s.reshape(-1, grid.columns, grid.rows), spectrum).reshape(
             len(EMITTED), -1
         )
+        if built_up and len(built_up.cells):
+            per_m = streets.per_metre(edge_rates(run, [*emitted, "distance_m", "en_route_s"], begin_s, end_s).T)
+            in_the_open = built_up.from_own_street_ug_m3(g_s, per_m[:, -2], partial(mapper.plume_ug_m3, spectrum))
+            on_map[:, built_up.cells] = np.maximum(on_map[:, built_up.cells] - in_the_open, 0)
+            for weather, share in weathers:
+                own = per_m[np.tile(built_up.edge, 2)]
+                left, right = np.split(from_own_street_g_m3(canyons, built_up.pavements, weather, own, area_m2), 2)
+                on_map[:, built_up.cells] += share * UG_PER_G * (left + right).T / 2
         if points is None:
             yield [on_map]
             continue
@@ -176,8 +198,8 @@ def _plumes(
 
 
 def _canyon_cells(grid: Grid, points: Points) -> list[tuple[Ints, Ints]]:
-    """The cells that each canyon runs through, and the rows of its two pavements."""
-    count = len(points.canyons.rows)
+    """The cells that each listed canyon runs through, and the rows of its two pavements."""
+    count = points.canyons.listed
     return [
         (np.unique(grid.cell_at(*points.canyons.axis_m(row).T)), len(points.table) - np.array([2, 1]) * count + row)
         for row in range(count)

@@ -45,6 +45,16 @@ def _chunks(receptors: int, roads: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, receptors, size)]
 
 
+def from_own_street_g_m3(
+    canyons: Canyons, placed: pd.DataFrame, weather: Weather, own: Floats, area_m2: float
+) -> Floats:
+    """By point and source. ``own`` is a metre of each one's canyon: g/s by source, vehicles a second and present."""
+    passing, present = own[:, -2:].T
+    stirring_m3_s2 = passing * passing / np.maximum(present, 1e-9) * area_m2
+    wind_m_s, from_deg = np.array([[weather.wind_speed_m_s]]), np.array([[weather.wind_from_deg]])
+    return own[:, :-2] * canyons.dilution_s_m2(placed, wind_m_s, from_deg, stirring_m3_s2[None]).T
+
+
 def edge_rates(run: Run, columns: Sequence[str], begin_s: float, end_s: float) -> Floats:
     """Per second, by column and by row of the network, in one of the run's intervals."""
     edges = run.edges[np.isclose(run.edges["begin_s"], begin_s, rtol=0, atol=1e-4)].set_index("edge_id")
@@ -90,17 +100,11 @@ class Points:
         return np.asarray(sum(share * self._in_weather(weather, g_m_s, own) for weather, share in weathers))
 
     def _in_weather(self, weather: Weather, g_m_s: Floats, own: Floats) -> Floats:
-        """By source and point. ``own`` is a metre of each canyon: its g/s by source, vehicles a second and present."""
+        """By source and point."""
         found = self._influence_s_m2(weather) @ g_m_s
         if len(own):
-            passing, present = own[:, -2:].T
-            (dilution_s_m2,) = self.canyons.dilution_s_m2(
-                self.table.iloc[self._inside],
-                np.array([[weather.wind_speed_m_s]]),
-                np.array([[weather.wind_from_deg]]),
-                (passing * passing / np.maximum(present, 1e-9) * self._area_m2)[None],
-            )
-            found[self._inside] += own[:, :-2] * dilution_s_m2[:, None]
+            placed = self.table.iloc[self._inside]
+            found[self._inside] += from_own_street_g_m3(self.canyons, placed, weather, own, self._area_m2)
         return UG_PER_G * found.T
 
     def _influence_s_m2(self, weather: Weather) -> Floats:

@@ -94,10 +94,21 @@ def get_scenario(
                 most.fetch(url or most.URL, source := Path(place, "most.zip"))
             description = most.build(Path(source), draft, Path(place))
         else:
+            buildings = None
             if source is None:
-                osm.fetch_streets(bbox or osm.TARTU, url or osm.OVERPASS_URL, source := draft / f"{name}.osm")
+                box, server = bbox or osm.TARTU, url or osm.OVERPASS_URL
+                osm.fetch_streets(box, server, source := draft / f"{name}.osm")
+                buildings = osm.fetch_buildings(box, server, Path(place, "buildings.osm"))
             description = osm.build(
-                _osm_file(Path(source)), bbox, draft, name, trips or DEFAULT_TRIPS, shares, seed or 0, left_hand
+                _osm_file(Path(source)),
+                bbox,
+                draft,
+                name,
+                trips or DEFAULT_TRIPS,
+                shares,
+                seed or 0,
+                left_hand,
+                buildings,
             )
         shelf.describe(draft / f"{name}.sumocfg", description)
         resolve(draft / f"{name}.sumocfg", Path(place, "check"), {}, [])  # every file that it names is there

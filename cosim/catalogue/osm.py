@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from cosim.catalogue.commute import FleetShare, write_commute
+from cosim.catalogue.osm_buildings import write_buildings
 from cosim.catalogue.osm_network import write_network
-from cosim.catalogue.shelf import CALM_NOTE
+from cosim.catalogue.shelf import CALM_NOTE, buildings_of
 from cosim.errors import CosimError, InputError
 from cosim.files.download import download
 from cosim.files.xml_stream import start_tags
@@ -43,6 +45,23 @@ def fetch_streets(box: Sequence[float], url: str, target: Path) -> None:
         f'[out:xml][timeout:{_QUERY_S}];way["highway"~"{_HIGHWAYS}"]({south},{west},{north},{east})->.streets;'
         '(.streets;node(w.streets);relation(bw.streets)["type"="restriction"];);out body;'
     )
+    _ask(url, query, target)
+
+
+def fetch_buildings(box: Sequence[float], url: str, target: Path) -> Path | None:
+    """In a query of their own: they are far more than the streets, and a scenario runs without them."""
+    west, south, east, north = box
+    area = f"({south},{west},{north},{east})"
+    query = f'[out:xml][timeout:{_QUERY_S}];(way["building"]{area};relation["building"]{area};);(._;>;);out body;'
+    try:
+        _ask(url, query, target)
+    except CosimError as error:
+        logging.getLogger("cosim").warning("The scenario has no buildings, which only canyons need. %s", error)
+        return None
+    return target
+
+
+def _ask(url: str, query: str, target: Path) -> None:
     download(url, target, _QUERY_S + 30, _CURE, {"data": query})
     # A query that fails midway is still answered with 200 and some data. Only a remark at the end tells.
     with target.open("rb") as file:
@@ -63,8 +82,9 @@ def build(
     fleet: Sequence[FleetShare],
     seed: int,
     left_hand: bool = False,
+    buildings_file: Path | None = None,
 ) -> str:
-    """Write the network, the demand and the configuration; return the scenario's description."""
+    """Write the network, the buildings, the demand and the configuration; return the scenario's description."""
     if osm_file.suffix.lower() == ".pbf":
         raise InputError(
             f"{osm_file} is PBF, which SUMO cannot read. Convert it: osmium cat {osm_file.name} -o streets.osm"
@@ -73,6 +93,7 @@ def build(
         raise InputError(f"{osm_file.name} has no streets. Check the file, or the box: longitude comes first.")
     network_file = folder / f"{name}.net.xml.gz"
     speeds = write_network(osm_file, network_file, box, left_hand)
+    write_buildings(buildings_file or osm_file, network_file, buildings_of(folder / f"{name}.sumocfg"))
     write_commute(network_file, folder / "commute.trips.xml", trips, FIRST_DEPARTURE_S, LAST_DEPARTURE_S, seed, fleet)
     options = {
         "net-file": network_file.name,

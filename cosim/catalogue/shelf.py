@@ -39,6 +39,11 @@ def find(name: str) -> Path | None:
     return None
 
 
+def buildings_of(sumocfg: Path) -> Path:
+    """Where a scenario from a map keeps them. Its configuration does not name the file, so SUMO need not load it."""
+    return sumocfg.with_suffix(".buildings.xml.gz")
+
+
 def describe(sumocfg: Path, description: str) -> None:
     """As a comment in the file itself, so that every report has it, however the scenario is named or moved."""
     with sumocfg.open("ab") as file:

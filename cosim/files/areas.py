@@ -31,8 +31,9 @@ class Area:
     properties: Mapping[str, Any] = field(default_factory=dict)
 
 
-def read_area_file(path: Path, project: Project) -> list[Area]:
-    raw = read_bytes(path, MAX_AREA_BYTES)
+def read_area_file(path: Path, project: Project, content: bytes | None = None) -> list[Area]:
+    """``content`` is the file's, where it has been read already."""
+    raw = content or read_bytes(path, MAX_AREA_BYTES)
     text = "<" if raw.startswith((b"\x1f\x8b", b"<?xml")) else decode(raw, path)
     if not text.strip():
         raise InputError(f"{path} is empty. Give GeoJSON, or SUMO's <poly> or <taz> elements.")

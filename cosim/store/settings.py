@@ -83,6 +83,6 @@ def with_files(values: Mapping[str, Any], folder: Path, source: object) -> dict[
             whole[key] = resolved(value, folder)
         elif isinstance(value, Mapping) and key not in ("factors", "slurm"):
             whole[key] = with_files(value, folder, source)
-        elif key in _PATH_KEYS and isinstance(value, str | Path):
+        elif (key in _PATH_KEYS or (key == "buildings" and value != "scenario")) and isinstance(value, str | Path):
             whole[key] = str((folder / value).resolve())
     return whole

@@ -10,7 +10,7 @@ from scipy import fft
 from cosim.air.physics.lines import UG_PER_G, Paths, Roads
 from cosim.air.physics.spread import traffic_sigma_z0_m
 from cosim.air.physics.weather import Weather
-from cosim.samples import Floats
+from cosim.samples import Floats, Ints
 
 BREATHING_HEIGHT_M = 1.5
 REACH_M = 10_000.0  # a steady, straight plume means little beyond this
@@ -50,3 +50,9 @@ class Mapper:
         (x, y), (columns, rows) = self._reach, self._shape
         found = whole[..., x : x + columns, y : y + rows]
         return np.where(found > 1e-12 * whole.max(axis=(-2, -1), keepdims=True), found, 0.0)  # the rest is rounding
+
+    def plume_ug_m3(self, kernel: np.ndarray, columns: Ints, rows: Ints) -> Floats:
+        """What 1 g/s gives so many cells from its source."""
+        (x, y), plume = self._reach, fft.irfft2(kernel, self._padded)
+        reached = (np.abs(columns) <= x) & (np.abs(rows) <= y)
+        return np.asarray(plume[x + columns * reached, y + rows * reached] * reached)

@@ -37,6 +37,7 @@ def command(
     receptors: Annotated[Path | None, _file("Places to give values for.")] = None,
     weather: Annotated[Path | None, _file("Hourly weather: a table, EPW, AERMET .sfc or NOAA ISD.")] = None,
     canyons: Annotated[Path | None, _file("Edges with a width and a building height.")] = None,
+    buildings: Annotated[str | None, _file("Outlines to find canyons from, or the word scenario for its own.")] = None,
     tunnels: Tunnels = None,
     background: Background = None,
     wind_speed: WindSpeed = None,
@@ -58,7 +59,7 @@ def command(
     """Compute concentrations for a run, or for a table of roads."""
     from cosim.air.weather.site import Site
     from cosim.files.writing import refuse_existing, write_csv
-    from cosim.report.tables.air import limits_table, receptors_table
+    from cosim.report.tables.air import buildings_sentence, limits_table, receptors_table
     from cosim.report.tables.totals import exhaust_sentence
 
     if output:
@@ -66,7 +67,7 @@ def command(
     options = given(
         wind_speed_m_s=wind_speed, wind_from_deg=wind_from, stability=stability, canyons=canyons, date=date, model=model
     )
-    options |= given(tunnels=tunnels) | background_settings(background) | parse_pairs(settings)
+    options |= given(tunnels=tunnels, buildings=buildings) | background_settings(background) | parse_pairs(settings)
     if folder is None:
         if not (roads and receptors and weather and (output or as_json)) or options.keys() - {
             "date",
@@ -93,6 +94,8 @@ def command(
         print_json(summary)
         return
     print(exhaust_sentence(summary))
+    if "buildings" in summary:
+        print(buildings_sentence(summary["buildings"]))
     print(f"For {summary['conditions']}, in µg/m³:")
     for shown in [limits_table(summary), *([receptors_table(summary)] if summary["receptors_ug_m3"] else [])]:
         print_table(shown.header, shown.rows)

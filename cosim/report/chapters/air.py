@@ -11,7 +11,7 @@ from matplotlib.colors import PowerNorm
 from cosim.report.kit.figures import Picture, panels, picture
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.street_map import HEAT, StreetMap
-from cosim.report.tables.air import limits_table, receptors_table
+from cosim.report.tables.air import buildings_sentence, limits_table, receptors_table
 from cosim.report.tables.totals import exhaust_sentence
 from cosim.store.layers import over_whole_run
 from cosim.store.results import stored_summary
@@ -51,6 +51,11 @@ def _air_parts(run: Run, streets: StreetMap, summary: Mapping[str, Any]) -> Part
     parts: Parts = [
         f"Modelled at 1.5 m above flat, open ground, for {summary['conditions']}. Nothing here was measured. "
         f"{exhaust_sentence(summary)} NO2 comes from NOx by a formula for annual means, and is rough.",
+        *(
+            [f"Street canyons are the exception. {buildings_sentence(built)}"]
+            if (built := summary.get("buildings"))
+            else []
+        ),
         *summary["warnings"],
         maps(
             {f"{name}_ug_m3": name for name in ("NO2", "PM10", "PM2.5", "CO")},

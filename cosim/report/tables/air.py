@@ -45,3 +45,12 @@ def receptors_table(summary: Mapping[str, Any]) -> Table:
     rows = [[row["name"], *(significant(row[name], 3) for name in pollutants)] for row in receptors[:_MOST_ROWS]]
     more = f" The first {_MOST_ROWS} of {len(receptors):,}." * (len(receptors) > _MOST_ROWS)
     return Table(f"Means at the receptors and on the pavements of canyons, in µg/m³.{more}", ["", *pollutants], rows)
+
+
+def buildings_sentence(found: Mapping[str, Any]) -> str:
+    return (
+        f"{found['buildings']:,} buildings line {found['canyon_km']:,.1f} km of street on both sides and "
+        f"{found['one_sided_km']:,.1f} km on one; {found['open_km']:,.1f} km are open. Of their heights "
+        f"{found['heights_given']:,} are given, {found['heights_from_storeys']:,} come from storeys and "
+        f"{found['heights_assumed']:,} are assumed."
+    )

@@ -91,6 +91,32 @@ class Streets:
         share = inside / np.maximum(count, 1)
         return np.asarray((share[self._carriageways.comes_from] + share[self._carriageways.goes_to]) / 2)
 
+    def sections_in_street_of(self, edges: Ints) -> csr_array:
+        """A row for each of ``edges``, with a 1 at each section of its street."""
+        own, faced = np.arange(len(self._opposite)), np.flatnonzero(self._opposite >= 0)
+        way = np.append(self._section_way, self._section_way[self._opposite[faced]])
+        entries = np.ones(len(way)), (way, np.append(own, faced))
+        return csr_array(entries, shape=(len(self.carriageway), len(own)))[self.carriageway[edges]].sign()
+
+    @property
+    def section_street_m(self) -> Floats:
+        """The length of street that each section stands for. Two that face each other share theirs."""
+        return np.asarray(self.sections.length_m / (1 + (self._opposite >= 0)))
+
+    @cached_property
+    def section_order(self) -> Ints:
+        """The sections carriageway by carriageway, each from its start to its end."""
+        before, after = self._carriageways.links[self._carriageways.link_is_through].T
+        joined = self.carriageway[before] == self.carriageway[after]
+        following = dict(zip(before[joined].tolist(), after[joined].tolist(), strict=True))
+        place = np.zeros(len(self.carriageway), int)
+        westmost_first = before[np.lexsort(self._carriageways.start_m[before].T[::-1])]  # where a ring starts
+        for start in [*np.setdiff1d(before[joined], after[joined]).tolist(), *westmost_first.tolist()]:
+            edge = start
+            while (ahead := following.pop(edge, None)) is not None:
+                place[ahead], edge = place[edge] + 1, ahead
+        return np.lexsort((place[self.sections.edge], self._section_way))
+
     def evened(self, amounts: Floats) -> Floats:
         """Amounts by edge (rows), spread evenly along each carriageway. The lanes of an intersection keep theirs."""
         rows, segments = np.arange(len(amounts)), self.segments

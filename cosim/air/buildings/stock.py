@@ -1,0 +1,86 @@
+"""The buildings around a network, each with a height, and those that a run's scenario has."""
+
+from __future__ import annotations
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from cosim.air.buildings import heights
+from cosim.air.buildings.formats import read_outlines
+from cosim.catalogue.shelf import buildings_of
+from cosim.errors import InputError
+from cosim.samples import Floats
+from cosim.simulator.network import Network
+
+_AROUND_M = 100.0
+_LOOKED_AT_BYTES = 2_000_000
+_SUMO_BUILDING = re.compile(rb"""<poly\s[^>]*type=["']building""")
+
+
+@dataclass(frozen=True)
+class Buildings:
+    outlines: NDArray[Any]
+    height_m: Floats
+    counts: dict[str, int]
+    notices: list[str]
+
+
+def read_buildings(paths: Sequence[Path], network: Network, assumed_m: float, storey_m: float) -> Buildings:
+    """Those that lie in the network's rectangle, or just around it."""
+    named = ", ".join(map(str, paths))
+    found = [pair for path in paths for pair in read_outlines(path, network.frame) if heights.has_walls(pair[1])]
+    if not found:
+        raise InputError(
+            f"{named} has no buildings. OpenStreetMap's need the tag building, and SUMO's polygons the type building."
+        )
+    outlines, points_m = np.array([outline for outline, _ in found], dtype=object), network.points[0]
+    bounds_m = shapely.bounds(outlines)
+    near = np.isfinite(bounds_m).all(axis=1) & (bounds_m[:, :2] < points_m.max(axis=0) + _AROUND_M).all(axis=1)
+    near &= (bounds_m[:, 2:] > points_m.min(axis=0) - _AROUND_M).all(axis=1)
+    if not near.any():
+        raise InputError(f"None of the buildings of {named} is near the network. Check their coordinate system.")
+    tags = [found[row][1] for row in np.flatnonzero(near)]
+    given_m = np.array([heights.height_m(one) for one in tags])
+    known_m = np.where(np.isnan(given_m), storey_m * np.array([heights.storeys(one) for one in tags]), given_m)
+    given, assumed = ~np.isnan(given_m), np.isnan(known_m)
+    counts = {
+        "buildings": len(tags),
+        "heights_given": int(given.sum()),
+        "heights_from_storeys": int((~given & ~assumed).sum()),
+        "heights_assumed": int(assumed.sum()),
+    }
+    notices = []
+    if assumed.any():
+        unread = sum(heights.mentions_height(tags[row]) for row in np.flatnonzero(assumed))
+        notices.append(
+            f"{assumed.sum():,} of {len(tags):,} buildings have neither a height nor storeys"
+            + f" ({unread:,} of them have a value that is unreadable or impossible)" * bool(unread)
+            + f", and are assumed to be {assumed_m:g} m high. "
+            + ("" if assumed.all() else f"The others' median is {np.nanmedian(known_m):.3g} m. ")
+            + "Set building_height_m to suit the place."
+        )
+    return Buildings(outlines[near], np.where(assumed, assumed_m, known_m), counts, notices)
+
+
+def scenario_buildings(inputs: Iterable[str]) -> list[Path]:
+    """From a run's input files: those that we kept beside its configuration, or else its own polygons."""
+    paths = [Path(name) for name in inputs]
+    kept = [buildings_of(path) for path in paths if path.suffix == ".sumocfg" and buildings_of(path).is_file()]
+    return kept or [path for path in paths if _has_buildings(path)]
+
+
+def _has_buildings(path: Path) -> bool:
+    try:
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+            return bool(_SUMO_BUILDING.search(file.read(_LOOKED_AT_BYTES)))
+    except (OSError, EOFError, zlib.error):  # a run outlives its inputs
+        return False
