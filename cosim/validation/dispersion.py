@@ -114,15 +114,33 @@ def hornsgatan(bench: Bench) -> Iterator[Claim]:
     speed_m_s = hours["light_speed_km_h"].to_numpy() / 3.6
     area_m2_h = hours["light_veh_h"] * canyon.LIGHT_AREA_M2 + hours["heavy_veh_h"] * canyon.HEAVY_AREA_M2
 
-    def increments(wind_factor: float) -> pd.DataFrame:
-        dilution_s_m2 = canyon.dilution_s_m2(  # the monitor is on the north side, the street's left
+    walls_m = street[["height_north_m", "height_south_m"]].to_numpy(dtype=float)
+
+    def dilution(wind_factor: float, height_m: float, side: int = 1) -> Floats:
+        """The monitor is on the north side, the street's left. Hours without a direction are left out."""
+        angle_deg = side * (hours["wind_from_deg"].to_numpy() - street["orientation_deg"])
+        found = canyon.dilution_s_m2(
             wind_factor * hours["wind_speed_m_s"].to_numpy(),
-            hours["wind_from_deg"].to_numpy() - street["orientation_deg"],
+            angle_deg,
             area_m2_h.to_numpy() / 3600 * speed_m_s,
             street["canyon_width_m"],
-            (street["height_north_m"] + street["height_south_m"]) / 2,
+            height_m,
             street["canyon_length_north_m"],
+            tuple(walls_m[::side]),
         )
+        return np.where(np.isnan(angle_deg), np.nan, found)
+
+    # NORTRIP takes the north side's height for the street's, and never widens the sector of a light wind.
+    windy = hours["wind_speed_m_s"] * canyon.ROOF_OVER_MAST >= 1
+    theirs = pd.read_csv(folder / "ospm_dilution.csv")
+    gaps = pd.concat(
+        (dilution(1.0, walls_m[0], side) / theirs[f"{name}_s_m2_roof0.82_turb1"] - 1)[windy].dropna()
+        for name, side in (("north", 1), ("south", -1))
+    )
+    yield Claim("Against OSPM's program, 95th percentile", "verification", gaps.abs().quantile(0.95), high=0.02)
+
+    def increments(wind_factor: float) -> pd.DataFrame:
+        dilution_s_m2 = dilution(wind_factor, float(canyon.general_height_m(*walls_m)))
         seen = hours["nox_street_ug_m3"] - hours["nox_background_ug_m3"]
         return pd.DataFrame(
             {"ours": UG_PER_G / 3.6e6 * hours["nox_emission_g_km_h"] * dilution_s_m2, "seen": seen}

@@ -16,6 +16,9 @@ from cosim.files import download
 from tests.town import cli, free_port, refusal
 
 CENTRE = (26.71, 58.37, 26.735, 58.385)
+HOUSE = b"""<osm version="0.6"><node id="1" lat="58.378" lon="26.72"/><node id="2" lat="58.378" lon="26.7203"/>
+<node id="3" lat="58.3782" lon="26.7203"/><way id="4"><nd ref="1"/><nd ref="2"/><nd ref="3"/><nd ref="1"/>
+<tag k="building" v="house"/><tag k="building:levels" v="4"/></way></osm>"""
 pytestmark = pytest.mark.usefixtures("own_shelf")
 
 
@@ -50,6 +53,7 @@ def test_a_box_from_a_busy_overpass_runs_by_name_and_is_marked_synthetic(upstrea
         (429, {"Retry-After": 7}, b""),
         (504, {}, b""),
         (200, {}, (data / "scenarios/tartu/tartu.osm").read_bytes()),
+        (200, {}, HOUSE),
     ]
     fleet = {"HBEFA4/PC_BEV": 0.5, "HBEFA4/LCV_diesel_N1-III_Euro-6ab": 0.5}
     sumocfg = cosim.get_scenario("centre", bbox=CENTRE, trips=40, fleet=fleet, url=upstream.url)
@@ -62,6 +66,8 @@ def test_a_box_from_a_busy_overpass_runs_by_name_and_is_marked_synthetic(upstrea
     run = cosim.open_run(tmp_path / "run")
     assert (run.vehicles["arrival_s"].count(), set(run.vehicles["category"])) == (40, {"car", "van"})
     assert "The demand is synthetic" in (run.path / "report.html").read_text()
+    assert any("--buildings scenario" in warning for warning in cosim.disperse(run, report=False)["warnings"])
+    assert cosim.disperse(run, report=False, buildings="scenario")["buildings"]["heights_from_storeys"] == 1
     assert "synthetic" in cosim.run(sumocfg, tmp_path / "by-file", end=25_300, report=False).manifest["description"]
     assert cosim.list_scenarios().set_index("name")["ready"].to_dict() == {
         "demo": True,
@@ -124,3 +130,11 @@ def test_generated_cars_are_calm_and_an_older_scenario_says_that_its_are_not(dat
     assert "default drivers" not in shelf.description_of(sumocfg)
     sumocfg.write_bytes(sumocfg.read_bytes().replace(f" {CALM_NOTE}".encode(), b""))
     assert "SUMO's default drivers" in cosim.list_scenarios().set_index("name")["description"]["centre"]
+
+
+def test_a_scenario_is_made_though_overpass_gives_no_buildings(upstream, data, caplog):
+    upstream.replies += [(200, {}, (data / "scenarios/tartu/tartu.osm").read_bytes()), (200, {}, HOUSE[:-20])]
+    sumocfg = cosim.get_scenario("bare", bbox=CENTRE, trips=5, url=upstream.url)
+    assert sumocfg.is_file()
+    assert not shelf.buildings_of(sumocfg).exists()
+    assert "has no buildings" in caplog.text
