@@ -33,6 +33,7 @@ FILES = {
     **dict.fromkeys(("wltc.csv", "gps.csv", "logged.csv"), TRACE.to_csv(index=False)),
     **dict.fromkeys(("schools.csv", "P.csv"), "name,x_m,y_m\nschool,100,50"),
     "canyons.csv": "edge_id,width_m,building_height_m\nB0B1,18,20",
+    "buildings.xml": '<additional><poly id="b" type="building" shape="210,20 230,20 230,180 210,180"/></additional>',
     "tunnels.csv": "edge_id\nA1B1",
     "R.csv": "x1_m,y1_m,x2_m,y2_m,emission_g_m_s,height_m,width_m\n0,0,0,100,0.001,0,7",
     "types.csv": "road_type,width_m,speed_m_s,vehicle_co_g_s\nlocal,7,10,0.1",

@@ -148,9 +148,9 @@ def hornsgatan(bench: Bench) -> Iterator[Claim]:
 
     def scores(name: str, both: pd.DataFrame, fac2: float = -np.inf, r: float = -np.inf) -> Iterator[Claim]:
         within = _within_factor_of_2(both["ours"].to_numpy(), both["seen"].to_numpy())
-        yield Claim(f"{name}: FAC2", "prediction", within, low=fac2, is_share=False, known_miss=0.64)
-        yield Claim(f"{name}: r", "prediction", both["ours"].corr(both["seen"]), low=r, is_share=False)
-        yield gap(f"{name}: mean", "prediction", both["ours"].mean(), both["seen"].mean())
+        yield Claim(f"{name}: FAC2", "not blind", within, low=fac2, is_share=False, known_miss=0.48)
+        yield Claim(f"{name}: r", "not blind", both["ours"].corr(both["seen"]), low=r, is_share=False, known_miss=0.71)
+        yield gap(f"{name}: mean", "not blind", both["ours"].mean(), both["seen"].mean())
 
     yield from scores("NOx increment", increments(1.0), 0.7, 0.75)
     yield from scores("NOx with the wind halved", increments(street["wind_speed_correction_factor"]))

@@ -58,7 +58,7 @@ def find_walls(streets: Streets, buildings: Buildings) -> Walls:
     row_at[order] = np.where(walled, np.cumsum(walled) - 1, -1)[look_at // _LOOKS]
     row_at[off_the_ground] = -1
     reach_m[order] = np.fmax(front_m[..., None], np.where(is_wall, distance_m, 0)).reshape(2, -1).T[look_at]
-    return Walls(rows[walled].reset_index(drop=True), row_at, reach_m)
+    return Walls(rows.iloc[np.flatnonzero(walled)].reset_index(drop=True), row_at, reach_m)
 
 
 def _viewpoints(streets: Streets, order: Ints) -> tuple[Ints, Floats, Ints]:
@@ -108,7 +108,8 @@ class _Fronts:
         start = np.flatnonzero(ring[:-1] == ring[1:])
         self._start_m, self._along_m = corners_m[start], corners_m[start + 1] - corners_m[start]
         self._height_m = buildings.height_m[owner[inner[part[ring[start]]]]]
-        self._tree = shapely.STRtree(shapely.linestrings(np.stack([corners_m[start], corners_m[start + 1]], axis=1)))
+        pieces = shapely.linestrings(np.stack([corners_m[start], corners_m[start + 1]], axis=1))
+        self._tree = shapely.STRtree(np.asarray(pieces))
 
     def seen(self, points_m: Floats, direction: Floats) -> Floats:
         """The distance and the height of the front that hides most sky, or NaN. So a porch does not hide its house."""
