@@ -34,6 +34,7 @@ FILES = {
     **dict.fromkeys(("schools.csv", "P.csv"), "name,x_m,y_m\nschool,100,50"),
     "canyons.csv": "edge_id,width_m,building_height_m\nB0B1,18,20",
     "buildings.xml": '<additional><poly id="b" type="building" shape="210,20 230,20 230,180 210,180"/></additional>',
+    "profile.csv": "hour,factor\n" + "".join(f"{hour},{1 + (6 < hour < 20)}\n" for hour in range(24)),
     "tunnels.csv": "edge_id\nA1B1",
     "R.csv": "x1_m,y1_m,x2_m,y2_m,emission_g_m_s,height_m,width_m\n0,0,0,100,0.001,0,7",
     "types.csv": "road_type,width_m,speed_m_s,vehicle_co_g_s\nlocal,7,10,0.1",
@@ -115,6 +116,7 @@ def prepare(folder):
 def test_commands_and_programs_run(page, built_once, own_shelf, data, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(built_once("manual", prepare), tmp_path / "work"))
     shutil.copyfile(data / "scenarios/tartu/tartu.osm", "tartu.osm")
+    shutil.copyfile(data / "measurements/weather/mannheim_try.epw.gz", "year.epw")
     port, servers = str(free_port()), []
     lines = shell_lines(page, **{"8000": port, "--live": "--live --port 0"})
     if any("-o morning" in " ".join(line) for line in lines):

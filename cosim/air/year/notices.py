@@ -55,6 +55,10 @@ def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_
             "All streets are taken as open. Between buildings, traffic's part is often several times higher; give "
             "--buildings."
         )
+    else:
+        said.append(
+            "In the one canyon that we have checked against a monitor, traffic's part read half of the measured."
+        )
     if settings.has_dust:
         said += assumptions(as_arrays(scene.hours))
         said.append("Road dust is rough from day to day, so trust PM10's annual mean more than its count of days.")
