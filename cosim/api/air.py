@@ -153,7 +153,8 @@ def export(run: Run | str | Path, layer: str, path: str | Path, *, by_interval: 
 
     Args:
         run: A stored run.
-        layer: ``"air"``, ``"receptors"``, ``"patches"``, ``"edges"`` or ``"setbacks"``.
+        layer: ``"air"``, ``"receptors"``, ``"patches"``, ``"edges"`` or ``"setbacks"``; of a year, ``"annual"``
+            (its map), ``"annual-streets"``, ``"annual-receptors"``, ``"annual-hours"`` or ``"annual-verdicts"``.
         by_interval: Keep the intervals apart. Else amounts are summed and concentrations averaged.
     """
     for warning in layers.export(as_run(run), layer, Path(path), by_interval):

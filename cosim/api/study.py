@@ -22,6 +22,7 @@ from cosim.store.run import Run, as_run
 from cosim.studies import execution, pools, results
 from cosim.studies.air_means import with_air
 from cosim.studies.plan import find_study, read_study
+from cosim.studies.years import with_years
 
 
 def assess_exposure(run: Run | str | Path, *, report: bool = True, **settings: Any) -> dict[str, Any]:
@@ -50,6 +51,8 @@ def compare(
 ) -> Comparison:
     """Set runs side by side. The first is the baseline. Stored concentrations are averaged over one window.
 
+    If all the runs have a year, the summary's ``annual`` has its changes.
+
     Args:
         runs: Two or more, in the same coordinates.
         report: A new HTML file, for the tables and the difference maps.
@@ -57,12 +60,12 @@ def compare(
     """
     opened = [as_run(run) for run in runs]
     comparison, zone_edges = compare_runs(opened, None if zone is None else Path(zone))
-    comparison = with_air(comparison, opened)
+    comparison = with_years(with_air(comparison, opened), opened)
     if report is not None:
         from cosim.report.pages.comparison import write_comparison
 
         refuse_existing(Path(report))
-        write_comparison(Path(report), comparison, opened[0], zone_edges)
+        write_comparison(Path(report), comparison, opened, zone_edges)
     return comparison
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import shapely
 from numpy.typing import NDArray
 
@@ -17,6 +18,7 @@ from cosim.files.json import for_json
 from cosim.files.spelling import nearest
 from cosim.files.writing import refuse_existing, write_csv, write_whole
 from cosim.patches.frame import Frame
+from cosim.simulator.network import Network
 from cosim.store.network import network_of
 from cosim.store.results import revision_notices
 from cosim.store.run import Run, has_table, settings_of, stored_table
@@ -27,7 +29,10 @@ LAYERS = {
     "patches": "patches",
     "edges": "edges",
     "setbacks": "setback/edges",
+    "annual": "annual/map",
+    **{f"annual-{table}": f"annual/{table}" for table in ("streets", "receptors", "hours", "verdicts")},
 }
+MAX_HOURLY_ROWS = 2_000_000
 MAX_RASTER_VALUES = 500_000_000
 _PLACE = ("name", "edge_id", "column", "row", "x_m", "y_m", "z_m")
 
@@ -47,6 +52,9 @@ def export(run: Run, name: str, path: Path, by_interval: bool) -> list[str]:
         raise InputError(f"There is no layer {name!r}. {nearest(name, LAYERS)}")
     if path.suffix.lower() not in writers:
         raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(writers)}.")
+    if not has_table(run, LAYERS[name]) and name.startswith("annual") and has_table(run, "annual/verdicts"):
+        cure = "without maps=false" if name in ("annual", "annual-streets") else "with --receptors"
+        raise InputError(f"The year of {run.path} has no layer {name}. Run `cosim annual` again, {cure}.")
     if not has_table(run, LAYERS[name]):
         raise InputError(
             f"{run.path} has no {name} yet. Run `cosim {LAYERS[name].partition('/')[0]}` on it, with that input."
@@ -74,7 +82,11 @@ def over_whole_run(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _layer(run: Run, name: str, by_interval: bool) -> Layer:
+    if name == "annual-hours":
+        return _hours(run)
     table, network = stored_table(run, LAYERS[name]), network_of(run)
+    if name == "annual-verdicts":
+        return _verdicts(run, table, network)
     if table.empty:
         raise InputError(f"{run.path} has no {name} to export: no vehicle drove.")
     if "begin_s" in table and not by_interval:
@@ -83,12 +95,46 @@ def _layer(run: Run, name: str, by_interval: bool) -> Layer:
         rows = pd.Index(network.edges["edge_id"]).get_indexer(pd.Index(table["edge_id"]))
         return Layer(table, network.lines()[rows], None, network.frame)
     x_m, y_m = table["x_m"].to_numpy(), table["y_m"].to_numpy()
-    if name == "receptors":
+    if name.endswith("receptors"):
         return Layer(table, np.asarray(shapely.points(x_m, y_m)), None, network.frame)
     half_m = (cell_m := settings_of(run).patches.cell_m) / 2
     return Layer(
         table, np.asarray(shapely.box(x_m - half_m, y_m - half_m, x_m + half_m, y_m + half_m)), cell_m, network.frame
     )
+
+
+def _receptor_points(run: Run, names: pd.Series[str]) -> NDArray[Any]:
+    receptors = run.annual("receptors")
+    points = np.asarray(shapely.points(receptors[["x_m", "y_m"]].to_numpy()))
+    return np.asarray(points[pd.Index(receptors["name"]).get_indexer(pd.Index(names))])
+
+
+def _hours(run: Run) -> Layer:
+    stored = run.path / "annual" / "hours.parquet"
+    if (rows := pq.read_metadata(stored).num_rows) > MAX_HOURLY_ROWS:
+        raise InputError(
+            f"{stored} has {rows:,} rows; the limit for an export is {MAX_HOURLY_ROWS:,}. Read that file itself, or "
+            "give fewer receptors."
+        )
+    table = run.annual("hours")
+    table["time"] = np.datetime_as_string(table["time"].to_numpy(), "s")
+    return Layer(table, _receptor_points(run, table["name"]), None, network_of(run).frame)
+
+
+def _verdicts(run: Run, table: pd.DataFrame, network: Network) -> Layer:
+    """A receptor is a point, and a street the lines of all its edges."""
+    shapes, on_street = np.empty(len(table), object), (table["where"] == "street").to_numpy()
+    table.insert(1, "street_name", "")
+    if not on_street.all():
+        shapes[~on_street] = _receptor_points(run, table["name"][~on_street])
+    if on_street.any():
+        edges = run.annual("streets").sort_values("street", kind="stable")
+        ids, street = pd.Index(edges["edge_id"]), pd.factorize(edges["street"])[0]
+        lines = network.lines()[pd.Index(network.edges["edge_id"]).get_indexer(ids)]
+        rows = ids.get_indexer(pd.Index(table["name"][on_street]))
+        shapes[on_street] = np.asarray(shapely.multilinestrings(lines, indices=street))[street[rows]]
+        table.loc[on_street, "street_name"] = edges["street_name"].to_numpy()[rows]
+    return Layer(table, shapes, None, network.frame)
 
 
 def _csv(layer: Layer, path: Path) -> None:
@@ -120,7 +166,7 @@ def _geopackage(layer: Layer, path: Path) -> None:
         [layer.table[name].to_numpy() for name in layer.table.columns],
         list(layer.table.columns),
         driver="GPKG",
-        geometry_type=shapes[0].geom_type,
+        geometry_type=shapes[0].geom_type if len(set(shapely.get_type_id(shapes))) == 1 else "Unknown",
         crs=layer.frame.crs("GeoPackage").to_wkt() if layer.frame.projection else None,
     )
 
@@ -128,7 +174,7 @@ def _geopackage(layer: Layer, path: Path) -> None:
 def _geotiff(layer: Layer, path: Path) -> None:
     """A band for each column, and for each interval if there are several."""
     if layer.cell_m is None:
-        raise InputError("Only the grids (air, patches) can be a GeoTIFF. Choose .gpkg, .geojson or .csv.")
+        raise InputError("Only the grids (air, annual, patches) can be a GeoTIFF. Choose .gpkg, .geojson or .csv.")
     with needs_extra("gis"):
         import rasterio
     table, cell_m = layer.table, layer.cell_m

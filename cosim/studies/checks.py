@@ -11,6 +11,7 @@ from cosim.air.conditions import AirSettings
 from cosim.air.exhaust import BUILT_IN_WITH_POLLUTANTS
 from cosim.air.files import read_canyons, read_receptors
 from cosim.air.sources import streets_of
+from cosim.air.year.settings import YearSettings
 from cosim.coupling.policies.settings import Policy
 from cosim.emissions.vehicles.fleet import Category, category
 from cosim.emissions.vehicles.fleet_change import BATTERY, FleetChange
@@ -51,6 +52,14 @@ def check_exhaust_model(stage: str, asked: str | None, models: Sequence[str], st
         raise InputError(
             f"{study}: {stage}.exhaust_model = {asked!r} is not among the study's models with NOx, CO and exhaust "
             f"particles. {cure} to models."
+        )
+
+
+def check_year(annual: YearSettings | None, study: Path) -> None:
+    if annual and annual.other_runs:
+        raise InputError(
+            f"{study}: annual.other_runs are stored runs, which the study's factors would not change. Leave them "
+            "out, and give annual.profile."
         )
 
 

@@ -16,6 +16,7 @@ from pydantic import Field, model_validator
 
 from cosim import __version__
 from cosim.air.conditions import AirSettings
+from cosim.air.year.settings import YearSettings
 from cosim.emissions.vehicles.fleet_change import FleetChange
 from cosim.errors import InputError
 from cosim.exposure.settings import ExposureSettings
@@ -29,12 +30,12 @@ from cosim.store.provenance import input_hashes
 from cosim.store.results import REVISION
 from cosim.store.settings import Settings, with_files
 from cosim.studies.calibration import Calibration
-from cosim.studies.checks import check_calibration, check_exhaust_model, check_fleet
+from cosim.studies.checks import check_calibration, check_exhaust_model, check_fleet, check_year
 from cosim.studies.columns import is_result_column
 
 MAX_RUNS = 100_000
 _SUMO_OF_FIRST_KEYS = "1.28.0"  # which name no version, and must stay as they are
-_LATER_STAGES = {"fleet", "air", "exposure"}
+_LATER_STAGES = {"fleet", "air", "annual", "exposure"}
 _OVERRIDDEN_BY = {"seed": ("seed", "random"), "scale": ("scale",), "begin": ("begin",), "end": ("end",)}
 
 
@@ -68,6 +69,7 @@ class StudyFile(Section):
 class RunSettings(ScenarioFile):
     fleet: dict[str, FleetChange] = Field(default_factory=dict)
     air: AirSettings | None = None
+    annual: YearSettings | None = None
     exposure: ExposureSettings | None = None
 
 
@@ -109,8 +111,9 @@ def read_study(path: Path, replicates: int | None) -> tuple[StudyFile, list[Plan
         )
         _refuse_overriding(checked.sumo_args, study, path)
         check_fleet(checked.fleet, checked.policies, path)
-        for stage, given in (("air", checked.air), ("exposure", checked.exposure)):
+        for stage, given in (("air", checked.air), ("annual", checked.annual), ("exposure", checked.exposure)):
             check_exhaust_model(stage, given.exhaust_model if given else None, checked.models, path)
+        check_year(checked.annual, path)
         rest = checked.model_dump(mode="json", exclude_unset=True)
         traffic = {
             key: rest.pop(key)

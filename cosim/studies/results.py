@@ -19,6 +19,7 @@ from cosim.studies.calibration import calibrate
 from cosim.studies.columns import OF_A_RUN
 from cosim.studies.footing import Footing
 from cosim.studies.plan import OUTCOMES, PlannedRun, StudyFile
+from cosim.studies.years import span_notices
 
 FORMAT_VERSION = 1
 _MARK = "study.json"
@@ -52,11 +53,14 @@ def collect(
     rows, descriptions = [], {}
     warnings: dict[str, str] = {}
     models: dict[str, list[str]] = {}
+    spans_s: dict[int, list[float]] = {}  # of the years, by replicate
     for run in runs:
         found = (
             {"outcomes": {}, "warnings": []} if run.key in failed else read_json(folder / "runs" / run.key / OUTCOMES)
         )
         descriptions[found.get("description", "")] = True
+        if "annual_traffic_s" in found:
+            spans_s.setdefault(run.replicate, []).append(found["annual_traffic_s"])
         for stage, model in found.get("exhaust_models", {}).items():
             if model and model not in models.setdefault(stage, []):
                 models[stage].append(model)
@@ -87,7 +91,7 @@ def collect(
         "window_s": footing.window_s and list(footing.window_s),
         "zone_edges": len(footing.zone),
         "failed": results[results["status"] == "failed"][[*study.factors, "replicate", "error"]].to_dict("records"),
-        "warnings": list(warnings.values()),
+        "warnings": [*warnings.values(), *span_notices(max(spans_s.values(), key=np.ptp, default=[]))],
     }
     complete, outcomes = results[results["status"] == "complete"], list(results.columns[len(first) :])
     summary["warnings"] += [

@@ -8,6 +8,8 @@ from typing import Any
 
 from cosim.air.conditions import AirSettings
 from cosim.air.maps import write_air
+from cosim.air.year.assessment import write_year
+from cosim.air.year.settings import YearSettings
 from cosim.emissions.vehicles.fleet_change import FleetChange
 from cosim.exposure.people import write_exposure
 from cosim.exposure.settings import ExposureSettings
@@ -24,6 +26,7 @@ from cosim.studies.air_means import air_outcomes
 from cosim.studies.calibration import Calibration, monitor_series
 from cosim.studies.columns import ELECTRICITY, EXPOSURE_FIGURES, OF_GROUP, REAL_WORLD_ELECTRICITY, ROAD_DUST
 from cosim.studies.plan import OUTCOMES
+from cosim.studies.years import annual_outcomes, traffic_s
 
 
 def simulate_traffic(task: Mapping[str, Any]) -> None:
@@ -44,6 +47,7 @@ def evaluate(task: Mapping[str, Any]) -> None:
     settings, seed = dict(task["settings"]), task["seed"]
     fleet = [FleetChange(**change) for change in settings.pop("fleet", {}).values()]
     air, exposure, calibration = (settings.pop(stage, None) for stage in ("air", "exposure", "calibration"))
+    annual = settings.pop("annual", None)
     footing, traffic = settings.pop("footing"), open_run(task["traffic"])
     window_s = footing.get("window_s")
     # With the window as its span, the run's maps, commuters and own report all agree with the study's table.
@@ -77,5 +81,14 @@ def evaluate(task: Mapping[str, Any]) -> None:
             monitor_series(run, conditions, Calibration(**calibration), footing["simulated_s"]).to_parquet(
                 run.path / "monitor.parquet", index=False
             )
-    told = {"description": run.manifest["description"], "exhaust_models": models}
+    told: dict[str, Any] = {"description": run.manifest["description"], "exhaust_models": models}
+    if annual is not None:
+        # start_hour is the clock at the simulation's own begin, whatever the window.
+        simulated = over(run, (traffic.manifest["begin_s"], traffic.manifest["end_s"]))
+        year = store(
+            run, "annual", lambda folder: write_year(simulated, YearSettings(**annual), folder, lambda *_: None)
+        )
+        warnings += year["warnings"]
+        found |= annual_outcomes(year)
+        models["annual"], told["annual_traffic_s"] = year["exhaust_model"], traffic_s(year)
     write_json(run.path / OUTCOMES, {"outcomes": found, "warnings": warnings, **told})

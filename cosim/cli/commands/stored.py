@@ -57,6 +57,7 @@ def compare(
 ) -> None:
     """Show runs side by side, with a difference map."""
     from cosim.files.writing import unused_path
+    from cosim.report.tables.annual_changes import year_tables
     from cosim.report.tables.comparison import air_table, comparison_table
 
     report = None if no_report else output or unused_path(Path("comparison.html"))
@@ -71,18 +72,29 @@ def compare(
         table = air_table(result.runs, window_s, result.summary["air_exhaust_models"])
         print(f"\n{table.caption}")
         print_table(table.header, table.rows)
+    if annual := result.summary.get("annual"):
+        for table in year_tables(annual, list(result.runs.index)):
+            print(f"\n{table.caption}")
+            print_table(table.header, table.rows, table.text_columns)
     if report:
         print(f"Report: {report}")
 
 
 def export(
     folder: RunFolder,
-    layer: Annotated[str, typer.Argument(metavar="LAYER", help="air, receptors, patches, edges or setbacks.")],
+    layer: Annotated[
+        str,
+        typer.Argument(
+            metavar="LAYER",
+            help="air, receptors, patches, edges or setbacks; annual (the map), annual-streets, annual-receptors, "
+            "annual-hours or annual-verdicts.",
+        ),
+    ],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help=".tif, .gpkg, .geojson or .csv.")],
     by_interval: Annotated[bool, typer.Option("--by-interval", help="Keep the intervals apart.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Write emissions, concentrations or setbacks as a file for a GIS."""
+    """Write emissions, concentrations, setbacks or a year as a file for a GIS."""
     write_layer(folder, layer, output, by_interval)
     if as_json:
         print_json({"file": str(output)})

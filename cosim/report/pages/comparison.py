@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import SymLogNorm
 
+from cosim.report.chapters import annual_changes
 from cosim.report.kit.figures import Picture, house_style, panels, picture
 from cosim.report.kit.layout import Chapter, write_html
 from cosim.report.kit.street_map import StreetMap, draw_cells
@@ -17,7 +18,8 @@ from cosim.runs.comparison import Comparison
 from cosim.store.run import Run, settings_of
 
 
-def write_comparison(path: Path, comparison: Comparison, first: Run, zone: Collection[str]) -> None:
+def write_comparison(path: Path, comparison: Comparison, runs: Sequence[Run], zone: Collection[str]) -> None:
+    first = runs[0]
     streets, baseline = StreetMap(first), comparison.runs.index[0]
     tables = [comparison_table(comparison.runs)]
     if window_s := comparison.summary.get("window_s"):
@@ -27,6 +29,8 @@ def write_comparison(path: Path, comparison: Comparison, first: Run, zone: Colle
             Chapter(f"{name} less {baseline}", [_difference(cells, streets, first, zone)])
             for name, cells in comparison.cells.groupby("run", sort=False)
         ]
+        if annual := comparison.summary.get("annual"):
+            chapters += annual_changes.chapters(annual, dict(zip(comparison.runs.index, runs, strict=True)), streets)
     lead = (
         f"Each run against {baseline}. One pair of runs holds chance as well as cause: a study with replicates "
         "tells them apart."

@@ -8,6 +8,7 @@ from cosim.emissions.registry import EXHAUST_MODELS
 from cosim.report.chapters import (
     against_sumo,
     air,
+    annual,
     bridge,
     driving,
     exposure,
@@ -27,7 +28,21 @@ from cosim.report.pages.verdicts import verdicts
 from cosim.report.tables.totals import wear_total_g
 from cosim.store.run import Run, settings_of
 
-_CHAPTERS = (totals, bridge, policies, where, when, air, setbacks, exposure, against_sumo, second_opinion, driving, ode)
+_CHAPTERS = (
+    totals,
+    bridge,
+    policies,
+    where,
+    when,
+    air,
+    annual,
+    setbacks,
+    exposure,
+    against_sumo,
+    second_opinion,
+    driving,
+    ode,
+)
 
 
 def write_page(run: Run) -> Path:

@@ -21,6 +21,7 @@ from cosim.report.tables.study import (
     models_sentence,
     point_labels,
 )
+from cosim.studies.columns import ANNUAL
 from cosim.studies.results import Study
 
 
@@ -54,7 +55,7 @@ def _chapters(study: Study) -> Iterator[Chapter]:
         "Emissions are those on the road. What it takes to make fuel or electricity is not counted.",
         models_sentence(study),
     ]
-    if any(name.endswith("_ug_m3") for name in outcomes):
+    if any(name.endswith("_ug_m3") and not name.startswith(ANNUAL) for name in outcomes):
         notes.append(window_sentence(summary["window_s"]))
     if summary["zone_edges"]:
         notes.append("The zone is the same for all runs: every street that a policy covers in any of them.")

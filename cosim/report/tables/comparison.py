@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from cosim.report.kit.numbers import clock, mass, percent, relative_gap, significant
 from cosim.report.kit.table import Table
+from cosim.studies.columns import ANNUAL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +40,7 @@ def comparison_table(runs: pd.DataFrame) -> Table:
 
 def air_table(runs: pd.DataFrame, window_s: Sequence[float], models: Sequence[str | None]) -> Table:
     rows = [["Exhaust model", *(model or "none" for model in models)]]
-    for name in runs.columns[runs.columns.str.endswith("_ug_m3")]:
+    for name in runs.columns[runs.columns.str.endswith("_ug_m3") & ~runs.columns.str.startswith(ANNUAL)]:
         place, pollutant = name.removesuffix("_ug_m3").rsplit("_", 1)
         first, *later = runs[name]
         changed = [f"{significant(value)} ({percent(relative_gap(value, first))})" for value in later]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from typing import Any
 
 import pandas as pd
@@ -25,16 +26,19 @@ _HEADLINES = (
         "road_NO2_ug_m3",
         "electricity_Wh",
     ),
+    *(f"annual_{place}_{name}_ug_m3" for place in ("road", "highest") for name in ("NO2", "PM10")),
+    *(f"annual_{name}_year_EU_2030_{count}_above" for name in ("NO2", "PM10") for count in ("km", "receptors")),
     *(f"{group}_{name}" for group in ("commuters", "drivers") for name in ("dose_ug", "peak_at_risk")),
     *(f"real_world_{name}" for name in ("co2_g", "nox_g", "pm10_g", "electricity_Wh")),
     *("mean_trip_s", "dropped", "unfinished", "never_departed"),
 )
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_RECEPTORS = 200, 4
 
 
 def headline_outcomes(study: Study) -> list[str]:
     """First those that most of the settings move."""
     present = [name for name in _HEADLINES if name in study.results and study.results[name].fillna(0).any()]
+    present += [name for name in study.results.columns if fnmatchcase(name, "annual_at_*_NO2_ug_m3")][:_MOST_RECEPTORS]
     moved = study.effects["outcome"][study.effects["change"].fillna(0) != 0].value_counts()
     return sorted(present, key=lambda name: -moved.get(name, 0))
 

@@ -1,0 +1,152 @@
+"""A year's verdicts place by place, as text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from cosim.report.kit.numbers import significant
+from cosim.report.kit.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STANDARD_NAMES = {"EU": "Today's EU limits", "EU 2030": "The EU's 2030 limits", "WHO 2021": "WHO's guidelines"}
+SHOWN = ("NO2", "PM10", "PM2.5")
+SOURCES = ("background", "exhaust", "tyre", "brake", "road", "dust")
+_MOST_RECEPTORS, _MOST_STREETS = 20, 10
+_DOUBT = "A ? marks a verdict that would change if traffic's part were half or twice as large."
+
+
+def verdict_sentences(verdicts: pd.DataFrame) -> list[str]:
+    """One for each standard that can be judged, and one for what cannot."""
+    said = []
+    for standard, subject in STANDARD_NAMES.items():
+        rules = verdicts[verdicts["standard"] == standard]
+        above, below = (rules[rules["verdict"] == verdict] for verdict in ("above", "below"))
+        if len(above):
+            doubt = "" if above["certain"].any() else " That would change if traffic's part were half as large."
+            said.append(f"{subject} are exceeded {_extent(above, rules)}, by {_listed(above['pollutant'])}.{doubt}")
+        elif len(below):
+            doubt = "" if below["certain"].all() else " That would change if traffic's part were twice as large."
+            said.append(f"{subject} for {_listed(below['pollutant'])} are met {_extent(below, rules)}.{doubt}")
+    if len(unjudged := verdicts["pollutant"][verdicts["verdict"] == "not judged"]):
+        said.append(f"For want of a background or of enough hours, not all limits for {_listed(unjudged)} are judged.")
+    return said
+
+
+def _listed(names: Iterable[str]) -> str:
+    *most, last = sorted(set(names))
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _extent(some: pd.DataFrame, every: pd.DataFrame) -> str:
+    some, every = (rows.drop_duplicates(["where", "name"]) for rows in (some, every))
+    parts = []
+    if receptors := (every["where"] == "receptor").sum():
+        parts.append(f"at {(some['where'] == 'receptor').sum():,} of {receptors:,} receptor{'s' * int(receptors > 1)}")
+    if (every["where"] == "street").any():
+        some_km, all_km = (significant(rows["length_m"].sum() / 1000, 3) for rows in (some, every))
+        parts.append(f"along {some_km} of {all_km} km of streets")
+    return " and ".join(parts)
+
+
+def worst_receptors(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
+    """By the figure that is highest against its limit for 2030."""
+    rules = verdicts[(verdicts["where"] == "receptor") & (verdicts["standard"] == "EU 2030")]
+    share = (rules["value_ug_m3"] / rules["limit_ug_m3"]).groupby(rules["name"]).max()
+    ranked = receptors.assign(share=receptors["name"].map(share))
+    return ranked.sort_values(["share", "NO2_ug_m3", "name"], ascending=[False, False, True]).head(_MOST_RECEPTORS)
+
+
+def annual_means(verdicts: pd.DataFrame, where: str) -> pd.DataFrame:
+    """With their ranges, by name and pollutant."""
+    rows = verdicts[(verdicts["where"] == where) & (verdicts["period"] == "year")]
+    return rows.drop_duplicates(["name", "pollutant"]).set_index(["name", "pollutant"])
+
+
+def sources_table(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> Table:
+    means, rows = annual_means(verdicts, "receptor").to_dict("index"), []
+    for place in receptors.to_dict("records"):
+        for pollutant in SHOWN:
+            mean = means[place["name"], pollutant]
+            parts = [place.get(f"{pollutant}_{source}_ug_m3") for source in SOURCES]
+            rows.append(
+                [
+                    _receptor_name(place) if pollutant == SHOWN[0] else "",
+                    pollutant + ", traffic alone" * (not parts[0]),
+                    f"{mean['value_ug_m3']:,.1f}",
+                    f"{mean['low_ug_m3']:,.1f} to {mean['high_ug_m3']:,.1f}",
+                    *("–" if part is None else f"{part:,.2f}" for part in parts),
+                ]
+            )
+    return Table(
+        "Annual means and their sources, in µg/m³. The range is for traffic's part half and twice as large, with the "
+        "background as given; it is no confidence interval.",
+        ["Receptor", "", "Mean", "Range", *map(str.capitalize, SOURCES)],
+        rows,
+        text_columns=2,
+    )
+
+
+def _receptor_name(place: dict[Any, Any]) -> str:
+    return f"{place['name']}{' (in a canyon)' * place['in_canyon']}"
+
+
+def receptor_verdicts_table(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> Table:
+    judged = verdicts[verdicts["where"] == "receptor"]
+    rows = [
+        [_receptor_name(place), *_verdict_cells(judged[judged["name"] == place["name"]])]
+        for place in receptors.to_dict("records")
+    ]
+    return Table(
+        f"The limits that each receptor is above. {_DOUBT}", ["Receptor", *STANDARD_NAMES], rows, text_columns=4
+    )
+
+
+def _verdict_cells(of_a_place: pd.DataFrame) -> list[str]:
+    cells = []
+    for standard in STANDARD_NAMES:
+        rules = of_a_place[of_a_place["standard"] == standard]
+        above, below = (rules[rules["verdict"] == verdict] for verdict in ("above", "below"))
+        if len(above):
+            cells.append("above: " + "; ".join(map(_excess, above.to_dict("records"))))
+        elif len(below):
+            cells.append(f"below{' where judged' * (len(below) < len(rules))}{' ?' * (not below['certain'].all())}")
+        else:
+            cells.append("not judged")
+    return cells
+
+
+def _excess(rule: dict[Any, Any]) -> str:
+    unit = "hours" if rule["period"] == "hour" else "days"
+    count = "" if rule["period"] == "year" else f" ({rule['exceedances']:,.0f} {unit}, {rule['allowed']} allowed)"
+    return f"{rule['pollutant']} {rule['period']}{count}{' ?' * (not rule['certain'])}"
+
+
+def street_label(street_name: object, edge_id: str) -> str:
+    return f"{street_name} ({edge_id})" if isinstance(street_name, str) and street_name else f"edge {edge_id}"
+
+
+def worst_streets_table(streets: pd.DataFrame, verdicts: pd.DataFrame, pollutant: str) -> Table:
+    """A name appears once, with its worst stretch."""
+    ranked = streets.drop_duplicates("street").sort_values([f"{pollutant}_ug_m3", "edge_id"], ascending=[False, True])
+    ranked = ranked[~(ranked["street_name"].duplicated() & (ranked["street_name"].fillna("") != ""))]
+    judged, rows = verdicts[(verdicts["where"] == "street") & (verdicts["pollutant"] == pollutant)], []
+    for street in ranked.head(_MOST_STREETS).to_dict("records"):
+        rules = judged[judged["name"] == street["edge_id"]]
+        mean = rules[rules["period"] == "year"].iloc[0]
+        rows.append(
+            [
+                street_label(street["street_name"], street["edge_id"]) + ", a canyon" * street["in_canyon"],
+                *_verdict_cells(rules)[:2],
+                f"{mean['value_ug_m3']:,.1f}",
+                f"{mean['low_ug_m3']:,.1f} to {mean['high_ug_m3']:,.1f}",
+            ]
+        )
+    return Table(
+        f"The streets with the most {pollutant}, each by its worst stretch and side, in µg/m³. {_DOUBT}",
+        ["Street", *list(STANDARD_NAMES)[:2], f"{pollutant} mean", "Range"],
+        rows,
+        text_columns=3,
+    )
