@@ -169,7 +169,7 @@ def _streets_and_map(scene: Scene, grid: Grid, on_progress: OnProgress) -> tuple
         on_progress("Streets", sum(map(len, parts)) / len(points))
     if not parts:
         raise InputError(
-            "All the traffic is in tunnels, so no street can be assessed. Set maps=false and give receptors."
+            "The network has no road in the open, so no street can be assessed. Set maps=false and give receptors."
         )
     sides = pd.concat(parts).sort_index()
     on_progress("Map", 0.0)
@@ -200,7 +200,7 @@ def _by_edge(scene: Scene, points: pd.DataFrame, sides: pd.DataFrame, street_of_
             "edge_id": edges["edge_id"].to_numpy()[rows],
             "street_name": edges["name"].to_numpy()[rows],
             "street": street_of_edge[rows],
-            "length_m": scene.streets.length_m[rows],
+            "length_m": pd.Series(scene.streets.length_m[rows]).groupby(street_of_edge[rows]).transform("max"),
             "in_canyon": points["canyon"].to_numpy().reshape(-1, 2).max(axis=1)[street_of_edge[rows]] >= 0,
         }
     )

@@ -79,6 +79,11 @@ def _of_a_run(period: Period) -> list[str]:
             f"{name} covers {span}, and the profile makes the busiest hour {period.factor.max():.1f} times as busy. "
             "If the run is meant as a peak hour, say when it begins, as in --set start_hour=8."
         )
+    if (share := (period.end_s - period.begin_s) / (run.manifest["end_s"] - run.manifest["begin_s"])) < 0.99:
+        said.append(
+            f"The emissions of {name} are taken to be those of {span}, when its trips set off. That is {share:.0%} of "
+            "the time over which `cosim air` averages."
+        )
     if period.end_s - period.begin_s < _SHORT_S:
         said.append(f"{name} has traffic only from {span}. So short a run is mostly the filling of an empty network.")
     return said

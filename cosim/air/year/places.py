@@ -124,15 +124,12 @@ def columns_of(parts: dict[tuple[str, str], Floats], scene: Scene) -> dict[str, 
 
 
 def kerbs(scene: Scene) -> tuple[pd.DataFrame, Ints]:
-    """Both sides of the middle of each street that is in the open and has traffic, and each edge's street, or −1.
+    """Both sides of the middle of each road in the open, and each edge's street, or −1.
 
     Where a part of the street has walls, that part stands for it. The points of street n are rows 2n and 2n + 1.
     """
     streets, sections, canyons = scene.streets, scene.streets.sections, scene.canyons
-    driven = (
-        streets.per_metre(np.sum([period.edge_rates(["distance_m"]) for period in scene.periods], axis=0))[:, 0] > 0
-    )
-    rows = np.flatnonzero(driven[sections.edge] & ~streets.section_is_covered)
+    rows = np.flatnonzero(streets.network.edges["is_road"].to_numpy()[sections.edge] & ~streets.section_is_covered)
     street = streets.number[sections.edge[rows]]
     axis_m, length_m = streets.axis_m[rows], sections.length_m[rows]
     sums = [np.bincount(street, weights) for weights in (*(axis_m.T * length_m), length_m)]

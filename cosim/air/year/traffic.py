@@ -14,7 +14,7 @@ from cosim.samples import Floats
 from cosim.store.network import network_of
 from cosim.store.run import Run
 
-_RUN_OUT_SHARE, _RUN_OUT_S = 0.1, 300.0
+_SHORT_RUN_OUT_S = 180.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def covered_s(run: Run) -> tuple[float, float]:
     first_s, last_s = max(depart_s.min() - run.manifest["step_s"], begin_s), depart_s.max()
     gone_s = min(trips["arrival_s"].fillna(end_s).max() + run.manifest["step_s"], end_s)
     run_out_s = gone_s - last_s
-    is_long = max(_RUN_OUT_SHARE * (last_s - first_s), _RUN_OUT_S) < run_out_s < 3 * (last_s - first_s)
+    is_long = _SHORT_RUN_OUT_S < run_out_s < 3 * (last_s - first_s)
     return float(first_s), float(last_s if is_long else gone_s)
 
 
