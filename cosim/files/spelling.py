@@ -1,13 +1,18 @@
-"""The valid name that a mistyped one may have meant."""
+"""Plurals, and the valid name that a mistyped one may have meant."""
 
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    pass
+_FORMS = re.compile(r"\[(?:([^|\]]*)\|)?([^\]]*)\]")
+
+
+def counted(count: float, words: str, style: str = ",.0f") -> str:
+    """The count and its words, as in "row[s] [was|were] left out". Keep users' text out of ``words``."""
+    figure = format(count, style)
+    return f"{figure} {_FORMS.sub(lambda forms: forms[1 if figure == '1' else 2] or '', words)}"
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
