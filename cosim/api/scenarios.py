@@ -9,12 +9,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from cosim.catalogue import most, osm, shelf
-from cosim.catalogue.commute import MAX_TRIPS, MIXED_FLEET, fleet_of
+from cosim.catalogue import most, osm, own_network, shelf
+from cosim.catalogue.commute import MAX_TRIPS, MIXED_FLEET, fleet_of, write_morning
+from cosim.catalogue.counts import building
+from cosim.catalogue.counts.reading import read_counts
 from cosim.errors import InputError
 from cosim.files.spelling import nearest
 from cosim.files.writing import move
-from cosim.simulator.configuration import resolve
+from cosim.simulator.configuration import resolve, write_options
 from cosim.simulator.installations import on_its_sumo
 
 DEFAULT_TRIPS = 6000
@@ -45,6 +47,9 @@ def get_scenario(
     seed: int | None = None,
     url: str | None = None,
     left_hand: bool = False,
+    counts: str | Path | None = None,
+    hold_out: float | None = None,
+    day_first: bool | None = None,
     sumo_home: str | Path | None = None,
 ) -> Path:
     """Download or build a scenario, and return its ``.sumocfg``. `cosim.run` then takes its name.
@@ -52,13 +57,16 @@ def get_scenario(
     Args:
         name: ``"most"``, ``"tartu"``, or a name of your own for ``bbox`` or ``source``.
         output: A new or empty folder; by default one in your cache.
-        source: A local OSM file, or MoST's folder or zip, in place of the download.
+        source: A local OSM file or SUMO network, or MoST's folder or zip, in place of the download.
         bbox: West, south, east and north, in degrees.
         trips: How many commutes to generate; by default 6,000.
         fleet: Their shares by emission class; by default a mixed fleet.
-        seed: Decides the commutes.
+        seed: Decides the trips, and which counters are held out.
         url: Another Overpass server, or another address of MoST's zip.
         left_hand: Traffic keeps left, as in Britain or Japan. The map does not tell.
+        counts: A table of traffic counts, to which the demand is fitted in place of the commutes.
+        hold_out: The share of the counters that only check that fit; by default 0.2.
+        day_first: Whether 03/04/2024 in the counts is in April, where no other date tells.
         sumo_home: The folder of the SUMO to use, which holds ``bin`` and ``tools``.
     """
     if name == shelf.DEMO or not shelf.NAME.fullmatch(name):
@@ -69,10 +77,17 @@ def get_scenario(
         raise InputError(
             f"There is no scenario {name!r}. {nearest(name, shelf.KNOWN)} For your own, give --bbox or --from."
         )
-    if name == "most" and (left_hand or any(option is not None for option in (bbox, trips, fleet, seed))):
+    if name == "most" and (left_hand or any(option is not None for option in (bbox, trips, fleet, seed, counts))):
         raise InputError(
-            "MoST comes with its own area and demand. Leave --bbox, --trips, --fleet, --seed and --left-hand out."
+            "MoST comes with its own area and demand. Leave --bbox, --trips, --counts, --fleet, --seed and --left-hand "
+            "out."
         )
+    if counts is not None and trips is not None:
+        raise InputError("The counts decide how many trips there are. Leave --trips out.")
+    if counts is None and (hold_out is not None or day_first is not None):
+        raise InputError("--hold-out, --day-first and --month-first are for counts. Give --counts, or leave them out.")
+    if not 0 <= (hold_out or 0) <= 0.5:
+        raise InputError(f"--hold-out is {hold_out:g}. Give a share from 0 to 0.5.")
     if not 1 <= (DEFAULT_TRIPS if trips is None else trips) <= MAX_TRIPS or (seed or 0) < 0:
         raise InputError(f"The trips must be between 1 and {MAX_TRIPS:,}, and the seed 0 or more.")
     if bbox:
@@ -86,6 +101,7 @@ def get_scenario(
             f"{folder} is not empty, and nothing is ever overwritten. Delete it, or choose another with -o."
         )
 
+    counted = None if counts is None else read_counts(Path(counts), day_first)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".cosim-", dir=folder.parent) as place:
         (draft := Path(place, "scenario")).mkdir()
@@ -94,22 +110,15 @@ def get_scenario(
                 most.fetch(url or most.URL, source := Path(place, "most.zip"))
             description = most.build(Path(source), draft, Path(place))
         else:
-            buildings = None
-            if source is None:
-                box, server = bbox or osm.TARTU, url or osm.OVERPASS_URL
-                osm.fetch_streets(box, server, source := draft / f"{name}.osm")
-                buildings = osm.fetch_buildings(box, server, Path(place, "buildings.osm"))
-            description = osm.build(
-                _osm_file(Path(source)),
-                bbox,
-                draft,
-                name,
-                trips or DEFAULT_TRIPS,
-                shares,
-                seed or 0,
-                left_hand,
-                buildings,
-            )
+            sumocfg = draft / f"{name}.sumocfg"
+            streets = _write_streets(sumocfg, source, bbox, url, left_hand, Path(place))
+            if counted is None:
+                options, demand = write_morning(shelf.network_of(sumocfg), trips or DEFAULT_TRIPS, shares, seed or 0)
+            else:
+                share = building.HOLD_OUT if hold_out is None else hold_out
+                options, demand = building.build(counted, sumocfg, shares, share, seed or 0)
+            write_options(sumocfg, {"net-file": shelf.network_of(sumocfg).name} | options)
+            description = f"{streets} {demand} {shelf.CALM_NOTE}"
         shelf.describe(draft / f"{name}.sumocfg", description)
         resolve(draft / f"{name}.sumocfg", Path(place, "check"), {}, [])  # every file that it names is there
         if folder.exists():  # it may be someone's working directory, so it is filled and not replaced
@@ -123,6 +132,24 @@ def get_scenario(
         )
     shelf.remember(name, folder / f"{name}.sumocfg")
     return folder / f"{name}.sumocfg"
+
+
+def _write_streets(
+    sumocfg: Path,
+    source: str | Path | None,
+    bbox: Sequence[float] | None,
+    url: str | None,
+    left_hand: bool,
+    scratch: Path,
+) -> str:
+    buildings = None
+    if source is None:
+        box, server = bbox or osm.TARTU, url or osm.OVERPASS_URL
+        osm.fetch_streets(box, server, source := sumocfg.with_suffix(".osm"))
+        buildings = osm.fetch_buildings(box, server, scratch / "buildings.osm")
+    if own_network.is_network(path := _osm_file(Path(source))):
+        return own_network.build(path, bbox, sumocfg, left_hand)
+    return osm.build(path, bbox, sumocfg, left_hand, buildings)
 
 
 def _osm_file(source: Path) -> Path:

@@ -21,7 +21,8 @@ from cosim.simulator.lanes import permits
 from cosim.simulator.network import read_network
 
 MAX_TRIPS = 500_000
-_VEHICLE_CLASSES = {"van": "delivery", "truck": "truck", "bus": "bus", "two_wheeler": "motorcycle"}
+VEHICLE_CLASSES = {"van": "delivery", "truck": "truck", "bus": "bus", "two_wheeler": "motorcycle"}
+FIRST_DEPARTURE_S, LAST_DEPARTURE_S, END_S = 7 * 3600, 9 * 3600, 10 * 3600
 MIN_EDGE_LENGTH_M = 25.0  # room for a truck to set off
 MIN_CROW_FLIES_M = 400.0  # anyone nearer walks
 
@@ -32,6 +33,10 @@ class FleetShare:
     share: float
     vehicle_class: str
     emission_class: str
+
+    def as_type(self) -> ElementTree.Element:
+        kind = {"id": self.name, "vClass": self.vehicle_class, "emissionClass": self.emission_class}
+        return ElementTree.Element("vType", kind | (CALM_DRIVER if self.vehicle_class == "passenger" else {}))
 
 
 MIXED_FLEET = (
@@ -55,9 +60,26 @@ def fleet_of(shares: Mapping[str, float]) -> tuple[FleetShare, ...]:
         curve_of(kind := VehicleType(emission_class=emission_class))  # which refuses a class that SUMO lacks
         name = f"{category(kind)}{len(members) + 1}"
         members.append(
-            FleetShare(name, share / total, _VEHICLE_CLASSES.get(category(kind), "passenger"), emission_class)
+            FleetShare(name, share / total, VEHICLE_CLASSES.get(category(kind), "passenger"), emission_class)
         )
     return tuple(members)
+
+
+def write_morning(network_file: Path, trips: int, fleet: Sequence[FleetShare], seed: int) -> tuple[dict[str, str], str]:
+    """Write the trips beside the network; return SUMO's options for them, and a description."""
+    target = network_file.with_name("commute.trips.xml")
+    write_commute(network_file, target, trips, FIRST_DEPARTURE_S, LAST_DEPARTURE_S, seed, fleet)
+    options = {
+        "route-files": target.name,
+        "begin": str(FIRST_DEPARTURE_S),
+        "end": str(END_S),
+        "routing-algorithm": "astar",
+        "device.rerouting.probability": "1",
+        "device.rerouting.period": "300",
+        "device.rerouting.adaptation-interval": "30",
+        "device.rerouting.adaptation-steps": "6",
+    }
+    return options, f"The demand is synthetic, not counted: {trips:,} generated commutes."
 
 
 def write_commute(
@@ -83,9 +105,7 @@ def write_commute(
 
     random = np.random.default_rng(seed)
     root = ElementTree.Element("routes")
-    for member in fleet:
-        kind = {"id": member.name, "vClass": member.vehicle_class, "emissionClass": member.emission_class}
-        ElementTree.SubElement(root, "vType", kind | (CALM_DRIVER if member.vehicle_class == "passenger" else {}))
+    root.extend(member.as_type() for member in fleet)
     departures_s = np.sort(begin_s + (end_s - begin_s) * random.beta(3.0, 3.0, trips))
     homes = random.choice(len(ids), trips, p=length_m / length_m.sum())
     members = random.choice([member.name for member in fleet], trips, p=[member.share for member in fleet])

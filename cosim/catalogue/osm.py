@@ -1,4 +1,4 @@
-"""A scenario for any area: streets from OpenStreetMap, and a synthetic morning commute."""
+"""A scenario for any area: streets and buildings from OpenStreetMap."""
 
 from __future__ import annotations
 
@@ -8,20 +8,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from cosim.catalogue.commute import FleetShare, write_commute
 from cosim.catalogue.osm_buildings import write_buildings
 from cosim.catalogue.osm_network import write_network
-from cosim.catalogue.shelf import CALM_NOTE, buildings_of
+from cosim.catalogue.shelf import buildings_of, network_of
 from cosim.errors import CosimError, InputError
 from cosim.files.download import download
 from cosim.files.xml_stream import start_tags
-from cosim.simulator.configuration import write_options
 
 OVERPASS_URL = "https://overpass-api.de/api/interpreter"
 TARTU = (26.671, 58.340, 26.796, 58.410)
 MAX_AREA_KM2 = 900
 CREDIT = "Streets © OpenStreetMap contributors, ODbL."
-FIRST_DEPARTURE_S, LAST_DEPARTURE_S, END_S = 7 * 3600, 9 * 3600, 10 * 3600
 _QUERY_S = 180
 _HIGHWAYS = "^((motorway|trunk|primary|secondary|tertiary)(_link)?|unclassified|residential|living_street)$"
 _CURE = "Or export the area as an .osm file on any machine, and give it with --from FILE."
@@ -74,41 +71,15 @@ def _ask(url: str, query: str, target: Path) -> None:
 
 
 def build(
-    osm_file: Path,
-    box: Sequence[float] | None,
-    folder: Path,
-    name: str,
-    trips: int,
-    fleet: Sequence[FleetShare],
-    seed: int,
-    left_hand: bool = False,
-    buildings_file: Path | None = None,
+    osm_file: Path, box: Sequence[float] | None, sumocfg: Path, left_hand: bool, buildings_file: Path | None
 ) -> str:
-    """Write the network, the buildings, the demand and the configuration; return the scenario's description."""
+    """Write the scenario's network and buildings, and return their description."""
     if osm_file.suffix.lower() == ".pbf":
         raise InputError(
             f"{osm_file} is PBF, which SUMO cannot read. Convert it: osmium cat {osm_file.name} -o streets.osm"
         )
     if not sum(tag == "tag" and found.get("k") == "highway" for tag, found in start_tags(osm_file)):
         raise InputError(f"{osm_file.name} has no streets. Check the file, or the box: longitude comes first.")
-    network_file = folder / f"{name}.net.xml.gz"
-    speeds = write_network(osm_file, network_file, box, left_hand)
-    write_buildings(buildings_file or osm_file, network_file, buildings_of(folder / f"{name}.sumocfg"))
-    write_commute(network_file, folder / "commute.trips.xml", trips, FIRST_DEPARTURE_S, LAST_DEPARTURE_S, seed, fleet)
-    options = {
-        "net-file": network_file.name,
-        "route-files": "commute.trips.xml",
-        "begin": str(FIRST_DEPARTURE_S),
-        "end": str(END_S),
-        "routing-algorithm": "astar",
-        "device.rerouting.probability": "1",
-        "device.rerouting.period": "300",
-        "device.rerouting.adaptation-interval": "30",
-        "device.rerouting.adaptation-steps": "6",
-    }
-    write_options(folder / f"{name}.sumocfg", options)
-    side = "left" if left_hand else "right"
-    return (
-        f"{CREDIT} {speeds} Traffic keeps {side}. The demand is synthetic, not counted: {trips:,} generated commutes."
-        f" {CALM_NOTE}"
-    )
+    speeds = write_network(osm_file, network_of(sumocfg), box, left_hand)
+    write_buildings(buildings_file or osm_file, network_of(sumocfg), buildings_of(sumocfg))
+    return f"{CREDIT} {speeds} Traffic keeps {'left' if left_hand else 'right'}."

@@ -39,6 +39,15 @@ def find(name: str) -> Path | None:
     return None
 
 
+def network_of(sumocfg: Path) -> Path:
+    return sumocfg.with_suffix(".net.xml.gz")
+
+
+def counts_of(sumocfg: Path) -> Path:
+    """Where a scenario from counts keeps them, for its runs."""
+    return sumocfg.with_suffix(".counts.parquet")
+
+
 def buildings_of(sumocfg: Path) -> Path:
     """Where a scenario from a map keeps them. Its configuration does not name the file, so SUMO need not load it."""
     return sumocfg.with_suffix(".buildings.xml.gz")

@@ -15,6 +15,7 @@ from cosim.coupling.process import Simulation
 from cosim.coupling.protocol import Backend, Finished, Progress, Spooled, Started
 from cosim.emissions.protocol import OwnModel
 from cosim.errors import InputError, SumoError
+from cosim.runs.counters import keep_counts, with_counters
 from cosim.runs.scenario import Scenario
 from cosim.simulator import bindings
 from cosim.simulator.configuration import Configuration, instrument, resolve
@@ -50,6 +51,7 @@ def simulate(
     with claimed(folder):
         merged = configure(scenario, folder)
         configuration = instrument(merged, gui, scenario.settings.sumo_totals)
+        configuration = with_counters(configuration, scenario.sumocfg)
         policies, declared = _policies(scenario, merged)
         job = {"batch_samples": BATCH_SAMPLES, "live": scenario.live, "pace": scenario.pace, "policies": policies}
         with (
@@ -109,6 +111,7 @@ def simulate(
                     f"SUMO_HOME holds SUMO {other.version}, but this run used {origin['versions']['sumo']}, which was "
                     "installed with cosim. To use yours, give its folder as --sumo-home or sumo_home."
                 )
+            keep_counts(scenario.sumocfg, configuration, folder, started.begin_s, finished.time_s)
             run = pipeline.close(finished, origin, ending)
         if finished.error:
             raise SumoError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -23,7 +24,7 @@ _INPUT_OPTIONS = ("net-file", "route-files", "additional-files", "weight-files",
 _RARER_INPUTS = ("alternative-net-file", "astar.all-distances", "astar.landmark-distances", "device.fcd-replay.files")
 _SHORT_FLAGS = {"begin": "-b", "end": "-e"}
 _AFFIX_OPTIONS = ("output-prefix", "output-suffix")
-_EDGE_DATA = "edgedata.xml"
+_EDGE_DATA, _EDGE_COUNTS = "edgedata.xml", "counts.xml"
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,9 @@ class Configuration:
     def edge_data_file(self) -> Path | None:
         return self.written(self.own_outputs / _EDGE_DATA)
 
+    def edge_counts_file(self) -> Path | None:
+        return self.written(self.own_outputs / _EDGE_COUNTS)
+
 
 def seconds(time: str) -> float:
     """A time as SUMO writes it: seconds, or [days:]hours:minutes:seconds."""
@@ -162,6 +166,26 @@ def instrument(scenario: Configuration, gui: bool, totals: bool) -> Configuratio
     if totals:
         _ask_for_totals(scenario, options)
     write_options(scenario.path, options)
+    return Configuration(scenario.path, options)
+
+
+def with_edge_counts(scenario: Configuration, edges: Sequence[str]) -> Configuration:
+    """Have SUMO count the vehicles on these edges by the minute. Our samples can miss one on a short edge."""
+    scenario.renamed(output := scenario.own_outputs / _EDGE_COUNTS).parent.mkdir(parents=True, exist_ok=True)
+    additional = ElementTree.Element("additional")
+    ElementTree.SubElement(
+        additional,
+        "edgeData",
+        id="cosim_counts",
+        file=str(output.relative_to(scenario.path.parent)),
+        begin=str(60 * math.ceil(seconds(scenario.options.get("begin", "0")) / 60)),
+        period="60",
+        edges=" ".join(edges),
+        writeAttributes="entered departed",
+    )
+    ElementTree.ElementTree(additional).write(scenario.path.with_name("counts.add.xml"))
+    files = ",".join(filter(None, [scenario.options.get("additional-files"), "counts.add.xml"]))
+    write_options(scenario.path, options := {**scenario.options, "additional-files": files})
     return Configuration(scenario.path, options)
 
 

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from cosim.errors import InputError
 from cosim.files.xml_stream import Tag, start_tags
 from cosim.samples import EXHAUST_QUANTITIES, column_name
+from cosim.simulator.configuration import seconds
 from cosim.simulator.emission_map import FROM_SUMO_UNITS
 
 AMOUNT_COLUMNS = [column_name(quantity) for quantity in EXHAUST_QUANTITIES]
@@ -45,6 +46,17 @@ def read_tripinfo(path: Path, separator: str = ";") -> pd.DataFrame:
 def read_edge_data(path: Path, separator: str = ";") -> pd.DataFrame:
     elements = _elements(path, separator, {"edge": ["id", *_ATTRIBUTES]})
     return _frame([(found["id"], *_amounts(found, path)) for tag, found in elements if tag == "edge"], ["edge_id"])
+
+
+def read_edge_counts(path: Path, separator: str = ";") -> pd.DataFrame:
+    """How many vehicles came onto each edge, or set off on it, in the interval from ``begin_s``."""
+    rows, begin_s = [], 0.0
+    for tag, found in _elements(path, separator, {"interval": ["begin"], "edge": ["id", "entered", "departed"]}):
+        if tag == "interval":
+            begin_s = seconds(found["begin"])
+        elif tag == "edge":
+            rows.append((found["id"], begin_s, float(found["entered"]) + float(found["departed"])))
+    return pd.DataFrame(rows, columns=["edge_id", "begin_s", "vehicles"])
 
 
 def _elements(path: Path, separator: str, wanted: dict[str, list[str]]) -> Iterator[Tag]:

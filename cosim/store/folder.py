@@ -12,6 +12,8 @@ from cosim.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST, SUMMARY = "manifest.json", "summary.json"
+PROFILE = "profile.csv"  # of a scenario from counts
+FILLING_S = 600.0  # empty streets take this long to fill, and are not compared with counts meanwhile
 
 
 def refuse_unless_empty(folder: Path) -> None:

@@ -109,6 +109,11 @@ class Run:
         return stored_table(self, "types")
 
     @property
+    def counts(self) -> pd.DataFrame:
+        """Counted beside simulated flow, by counter and hour, if the scenario was made from counts."""
+        return stored_table(self, "counts")
+
+    @property
     def concentrations(self) -> pd.DataFrame:
         """µg/m³ by grid cell and interval, once `cosim.disperse` has computed them."""
         return stored_table(self, "air/maps")

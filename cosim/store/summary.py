@@ -27,8 +27,22 @@ class MacroSummary(TypedDict):
     published_form: NotRequired[PublishedForm]
 
 
+class Agreement(TypedDict):
+    counters: int
+    hours: int  # summed over the counters
+    geh_under_5: float  # the share of those
+    median_geh: float
+    simulated_over_counted: float
+
+
+class CountsSummary(TypedDict, total=False):
+    used: Agreement
+    held_out: Agreement
+
+
 class Summary(Totals, AgainstSumo):
     vehicles: int
     complete: bool
     macro: MacroSummary
+    counts: NotRequired[CountsSummary]
     warnings: list[str]

@@ -23,7 +23,7 @@ from cosim.air.year.annual_map import annual_parts
 from cosim.air.year.components import PARTS, components_of, factor_table
 from cosim.air.year.nitrogen import Nitrogen
 from cosim.air.year.places import Scene, assess, columns_of, kerbs
-from cosim.air.year.profile import URBAN, read_profile
+from cosim.air.year.profile import profile_of, read_profile
 from cosim.air.year.settings import YearSettings
 from cosim.air.year.traffic import periods_of
 from cosim.air.year.verdicts import RULES, statistics, verdicts
@@ -50,7 +50,7 @@ def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnPr
     _check_size(run, settings, grid, len(receptors), len(np.unique(streets.number)))
     year = read_year(settings, location := location_of(run))
     background, of_background = background_of(settings, year, location)
-    profile = read_profile(settings.profile) if settings.profile else URBAN
+    profile = read_profile(settings.profile) if settings.profile else profile_of(run)
     date = pd.Timestamp(settings.date) if settings.date else None
     periods = periods_of(runs, profile, year.hours["clock"], date, settings.start_hour)
     components = components_of(periods, model, streets, year.hours, settings)

@@ -24,6 +24,8 @@ _FAR_BEYOND = 2.0  # times a run's own traffic
 def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_background: Sequence[str]) -> list[str]:
     run = scene.periods[0].run
     said = [notice for period in scene.periods for notice in _of_a_run(period)]
+    if profile.notice:
+        said.append(profile.notice)
     if profile is URBAN:
         said.append(
             "No profile was given, so traffic follows a typical urban one, with peaks at 8 and 17 and quieter "

@@ -12,6 +12,8 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.files.tables import Column, Table, read_table
 from cosim.samples import Floats, Ints
+from cosim.store.folder import PROFILE
+from cosim.store.run import Run
 
 DAYS = ("weekday", "saturday", "sunday")
 # Our own round figures for a European town, in per cent of a weekday's traffic.
@@ -42,6 +44,7 @@ _COLUMNS = {
 class Profile:
     factor: Floats  # by month, kind of day and hour
     description: str
+    notice: str = ""
 
     def at(self, clock: pd.Series[pd.Timestamp]) -> Floats:
         day = np.maximum(clock.dt.day_of_week.to_numpy() - 4, 0)
@@ -55,6 +58,17 @@ class Profile:
 
 
 URBAN = Profile(np.tile(_URBAN, (12, 1, 1)), "a typical urban profile")
+
+
+def profile_of(run: Run) -> Profile:
+    """That of the counts from which its scenario was made, if they covered a day."""
+    if not (path := run.path / PROFILE).is_file():
+        return URBAN
+    factor = read_profile(path).factor
+    notice = "Traffic follows the profile of the scenario's counts, the same in every month. --profile gives another."
+    if (factor == factor[:, :1]).all():
+        notice += " The counts do not cover a weekday, a Saturday and a Sunday, so all days are taken to be alike."
+    return Profile(factor, "the profile of the scenario's counts", notice)
 
 
 def read_profile(path: Path) -> Profile:

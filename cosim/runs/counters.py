@@ -1,0 +1,72 @@
+"""A scenario's counts into its run, beside what SUMO counted on the same edges."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from cosim.catalogue import shelf
+from cosim.catalogue.counts.geh import geh
+from cosim.errors import InputError
+from cosim.files.xml_stream import start_tags
+from cosim.simulator.configuration import Configuration, with_edge_counts
+from cosim.store.folder import FILLING_S, PROFILE
+
+_SHORTEST_S = 600.0  # of an hour, to be compared
+
+
+def with_counters(configuration: Configuration, sumocfg: Path | None) -> Configuration:
+    if sumocfg is None or not shelf.counts_of(sumocfg).is_file():
+        return configuration
+    import pyarrow.parquet as pq
+
+    wanted = set(pq.read_table(shelf.counts_of(sumocfg), columns=["edge_id"])["edge_id"].to_pylist()) - {""}
+    there = {
+        found["id"] for path in configuration.files("net-file") for tag, found in start_tags(path) if tag == "edge"
+    }
+    if gone := sorted(wanted - there):
+        raise InputError(
+            f"The network no longer has the counted edge {gone[0]!r}. Make the scenario again --from this network, or "
+            f"delete {shelf.counts_of(sumocfg)}."
+        )
+    return with_edge_counts(configuration, sorted(wanted))
+
+
+def keep_counts(sumocfg: Path | None, configuration: Configuration, folder: Path, begin_s: float, end_s: float) -> None:
+    """counts.parquet: a row for each counter and hour that the run covers, and one for each other counter."""
+    if sumocfg is None or not shelf.counts_of(sumocfg).is_file():
+        return
+    import pandas as pd  # a run starts SUMO first
+
+    from cosim.simulator.sumo_totals import read_edge_counts
+
+    if (profile := sumocfg.with_name(PROFILE)).is_file():
+        shutil.copyfile(profile, folder / PROFILE)
+    counts = pd.read_parquet(shelf.counts_of(sumocfg))
+    counters = counts.drop(columns=["begin_s", "by_minute_h"]).drop_duplicates("counter")
+    counts = counts.dropna(subset="begin_s")
+    try:
+        path = configuration.edge_counts_file()
+        seen = read_edge_counts(path, configuration.options.get("output.column-separator", ";")) if path else None
+    except InputError:  # SUMO did not finish the file
+        seen = None
+    rows = []
+    if seen is not None:
+        on_edge = {edge: some[["begin_s", "vehicles"]].to_numpy(float).T for edge, some in seen.groupby("edge_id")}
+        ends_s = set(counts["begin_s"] + 60 * counts["by_minute_h"].map(len))
+        empty_at_s = np.array([begin_s, *(set(counts["begin_s"]) - ends_s)])
+        for name, edge, first_s, counted_h in counts[["counter", "edge_id", "begin_s", "by_minute_h"]].to_numpy():
+            minutes_s = first_s + 60 * np.arange(len(counted_h))
+            since_s = minutes_s[:, None] - empty_at_s
+            is_full = ~((since_s >= 0) & (since_s < FILLING_S)).any(axis=1)
+            both = is_full & np.isfinite(counted_h) & (minutes_s >= begin_s) & (minutes_s + 60 <= end_s)
+            if 60 * both.sum() >= _SHORTEST_S:
+                at_s, vehicles = on_edge.get(edge, np.zeros((2, 0)))
+                simulated_h = 60 * vehicles[np.isin(at_s // 60 * 60, minutes_s[both])].sum() / both.sum()
+                rows.append((name, minutes_s[both][0], minutes_s[both][-1] + 60, counted_h[both].mean(), simulated_h))
+    numbers = ["begin_s", "end_s", "counted_h", "simulated_h"]
+    hours = pd.DataFrame(rows, columns=["counter", *numbers]).astype(dict.fromkeys(numbers, float))
+    hours["geh"] = geh(hours["simulated_h"].to_numpy(), hours["counted_h"].to_numpy())
+    counters.join(hours.set_index("counter"), on="counter").to_parquet(folder / "counts.parquet", index=False)

@@ -1,0 +1,43 @@
+"""How well a run's traffic meets the counts from which its scenario was made."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from cosim.catalogue.counts.geh import GOOD_GEH, GOOD_SHARE
+from cosim.store.folder import FILLING_S
+from cosim.store.summary import Agreement, CountsSummary
+
+
+def agreement(counts: pd.DataFrame) -> CountsSummary:
+    compared, summary = counts.dropna(subset="geh"), CountsSummary()
+    if len(used := compared[compared["role"] == "used"]):
+        summary["used"] = _of(used)
+    if len(held := compared[compared["role"] == "held out"]):
+        summary["held_out"] = _of(held)
+    return summary
+
+
+def _of(hours: pd.DataFrame) -> Agreement:
+    return {
+        "counters": int(hours["counter"].nunique()),
+        "hours": len(hours),
+        "geh_under_5": float((hours["geh"] < GOOD_GEH).mean()),
+        "median_geh": float(hours["geh"].median()),
+        "simulated_over_counted": float(hours["simulated_h"].sum() / max(hours["counted_h"].sum(), 1)),
+    }
+
+
+def count_notices(summary: CountsSummary) -> list[str]:
+    if "used" not in summary:
+        return [
+            f"The traffic was not compared with the counts. That needs {FILLING_S / 60:.0f} minutes for the streets to "
+            "fill, and 10 more, within the counted hours."
+        ]
+    if (used := summary["used"])["geh_under_5"] < GOOD_SHARE:
+        return [
+            f"The traffic meets only {100 * used['geh_under_5']:.0f} % of the hourly counts that it was fitted to (GEH "
+            f"under 5; {100 * GOOD_SHARE:.0f} % is the usual aim), and is {used['simulated_over_counted']:.2f} times "
+            "the counted. Look for jams that the real streets do not have, and check the signals."
+        ]
+    return []
