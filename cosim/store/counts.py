@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import pandas as pd
 
 from cosim.catalogue.counts.geh import GOOD_GEH, GOOD_SHARE
 from cosim.store.folder import FILLING_S
-from cosim.store.summary import Agreement, CountsSummary
+from cosim.store.summary import AgainstCounts, Agreement, CountsSummary
 
 
-def agreement(counts: pd.DataFrame) -> CountsSummary:
-    compared, summary = counts.dropna(subset="geh"), CountsSummary()
+def against_counts(folder: Path) -> AgainstCounts:
+    if not (path := folder / "counts.parquet").is_file():
+        return {}
+    compared, summary = pd.read_parquet(path).dropna(subset="geh"), CountsSummary()
     if len(used := compared[compared["role"] == "used"]):
         summary["used"] = _of(used)
     if len(held := compared[compared["role"] == "held out"]):
         summary["held_out"] = _of(held)
-    return summary
+    return {"counts": summary}
 
 
 def _of(hours: pd.DataFrame) -> Agreement:

@@ -40,9 +40,12 @@ class CountsSummary(TypedDict, total=False):
     held_out: Agreement
 
 
-class Summary(Totals, AgainstSumo):
+class AgainstCounts(TypedDict, total=False):
+    counts: CountsSummary
+
+
+class Summary(Totals, AgainstSumo, AgainstCounts):
     vehicles: int
     complete: bool
     macro: MacroSummary
-    counts: NotRequired[CountsSummary]
     warnings: list[str]

@@ -15,10 +15,10 @@ from cosim.macro.fit import fit_to_itself
 from cosim.runs.totals.notices import fleet_notices
 from cosim.runs.totals.version_notices import version_notices
 from cosim.samples import VehicleType
-from cosim.store.counts import agreement, count_notices
+from cosim.store.counts import against_counts, count_notices
 from cosim.store.folder import MANIFEST, SUMMARY
 from cosim.store.manifest import Manifest
-from cosim.store.run import Run, has_table
+from cosim.store.run import Run
 from cosim.store.summary import AgainstSumo, MacroSummary, Summary
 from cosim.store.types import describe_types
 
@@ -49,20 +49,20 @@ def write_results(
     vehicles = vehicles.assign(**findings.by_vehicle)
     vehicles.to_parquet(folder / "vehicles.parquet", index=False)
     describe_types(types, evaluation.garage).to_parquet(folder / "types.parquet", index=False)
-    summary: Summary = {  # type: ignore[typeddict-item]  # "counts" comes later
+    summary: Summary = {
         "vehicles": len(vehicles),
         "complete": manifest["complete"],
         **evaluation.totals(),
         **findings.summary,
         **comparison,
+        **against_counts(folder),
         "macro": {"evidence": "fit", "co2_g": 0.0},
         "warnings": [*manifest["traffic_warnings"], *warnings, *findings.warnings],
     }
     run = Run(folder, manifest, summary)
     run.vehicles = vehicles  # saves reading a second copy
     summary["warnings"] += version_notices(run) + fleet_notices(run)
-    if has_table(run, "counts"):
-        summary["counts"] = agreement(run.counts)
+    if "counts" in summary:
         summary["warnings"] += count_notices(summary["counts"])
     if summary["distance_km"]:
         summary["macro"] = macro(run)
