@@ -37,7 +37,7 @@ MAX_CELLS, MAX_CELL_INTERVALS = 4_000_000, 100_000_000
 
 
 def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
-    """Write maps.parquet and receptors.parquet, and return their summary."""
+    """Write maps.parquet, receptors.parquet and wind.parquet, and return their summary."""
     grid, borders_s = grid_of(run), interval_borders_s(run)
     conditions = Conditions(settings, location_of(run) if settings.weather else None)
     _check(run, grid, borders_s)
@@ -68,6 +68,8 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
                 totals[name].setdefault(pollutant, []).append(columns[f"{pollutant}_ug_m3"])
     for writer in writers.values():
         writer.close()
+    if settings.model != "cone":
+        _winds(conditions, spans).to_parquet(folder / "wind.parquet")
 
     on_roads = road_shares(streets, grid)
     weights = np.diff(borders_s) / np.ptp(borders_s)
@@ -98,6 +100,15 @@ def write_air(run: Run, settings: AirSettings, folder: Path) -> dict[str, Any]:
         + canyons.notices
         + tunnel_notices(streets, run.edges["edge_id"]) * (settings.model == "gaussian"),
     }
+
+
+def _winds(conditions: Conditions, spans: list[tuple[float, float]]) -> pd.DataFrame:
+    rows = [
+        (begin_s, share * (end_s - begin_s), weather.wind_speed_m_s, weather.wind_from_deg)
+        for begin_s, end_s in spans
+        for weather, share in conditions.weather(begin_s, end_s)
+    ]
+    return pd.DataFrame(rows, columns=["begin_s", "duration_s", "wind_speed_m_s", "wind_from_deg"])
 
 
 def _in_canyons(points: Points | None) -> list[str]:

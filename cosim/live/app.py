@@ -138,7 +138,19 @@ def create_app(
     @app.get("/api/map/streets")
     def streets(scenario: ScenarioName) -> JSONResponse:
         """Its network. Devices get that of a run in the same place."""
-        return JSONResponse(views.streets(source(scenario), catalogue.runs()))
+        found = views.street_map(source(scenario), catalogue.runs())
+        return JSONResponse(found.lines if found else [])
+
+    @app.get("/api/map/names")
+    def names(scenario: ScenarioName) -> JSONResponse:
+        """Places for that network's street names, main roads first, and the credit for its data."""
+        found = views.street_map(source(scenario), catalogue.runs())
+        return JSONResponse({"labels": found.labels if found else [], "credit": found.credit if found else ""})
+
+    @app.get("/api/map/worst")
+    def worst(choice: Annotated[Choice, Query()]) -> JSONResponse:
+        """The ten streets that emit most, over the whole run and from all vehicles."""
+        return JSONResponse(views.worst(source(choice.scenario), choice.layer))
 
     @app.get("/api/map/heat")
     def heat(view: Annotated[View, Query()]) -> JSONResponse:

@@ -5,9 +5,12 @@ from shutil import which
 
 import httpx
 import pytest
+from playwright.sync_api import expect
 
 from cosim.live.store import Store
 from tests.town import command, require, wait_for, warm_command
+
+expect.set_options(timeout=30_000)
 
 
 class Server:
@@ -45,6 +48,15 @@ def server(tmp_path_factory, stored_run):
     started = Server(tmp_path_factory.mktemp("server"), "serve", stored_run.path)
     yield started
     started.kill()
+
+
+@pytest.fixture
+def page(browser):
+    opened, errors = browser.new_page(), []
+    opened.on("pageerror", lambda error: errors.append(error))
+    yield opened
+    opened.close()
+    assert errors == []
 
 
 @pytest.fixture

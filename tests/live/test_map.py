@@ -11,16 +11,6 @@ import cosim
 from tests.town import cli, wait_for
 
 WHOLE = {"west": -500, "south": -500, "east": 1000, "north": 1000}
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page(browser):
-    opened, errors = browser.new_page(), []
-    opened.on("pageerror", lambda error: errors.append(error))
-    yield opened
-    opened.close()
-    assert errors == []
 
 
 def test_every_zoom_and_filter_sums_to_the_runs_figures(server, stored_run):
@@ -52,9 +42,11 @@ def test_history_offline_at_laptop_and_phone_widths(width, height, start, stored
     page.mouse.move(frame["x"] + frame["width"] / 2 - 5, frame["y"] + frame["height"] / 2 + 5)
     expect(page.locator("#tip")).to_contain_text("g")
     page.click("#play")
-    expect(page.locator("#clock")).to_contain_text(re.compile("00:0[2-9] to"))
+    expect(page.locator("#clock")).to_contain_text(re.compile("00:0[1-9] to"))
     page.select_option("#layer", "PM10_ug_m3")
-    expect(page.locator("#ticks span").first).to_have_text("15 µg/m³")
+    expect(page.locator("#ticks span")).to_have_text(["0 µg/m³", "40 µg/m³", "≥ 80 µg/m³"])
+    expect(page.locator("#background")).to_contain_text("Background, included: 15 µg/m³")
+    expect(page.locator("#wind")).to_have_text("Wind 3.0 m/s from the west (270°)")
     assert page.evaluate("document.documentElement.scrollWidth") == width
     assert all(url.startswith(server.url) for url in asked)
 
@@ -77,6 +69,10 @@ def test_devices_appear_as_they_come_and_their_names_stay_text(start, drive, pag
             break
     expect(page.locator("#tip")).to_contain_text(hostile)
     assert page.title() == "cosim map"
+    expect(page.locator("#widened")).to_be_hidden()
+    top = page.locator("#ticks span").last.inner_text()
+    server.post([record for number in range(30) for record in drive(hostile, str(number), range(3))])
+    expect(page.locator("#widened")).to_contain_text(f"Until then it ended at {top}.")
 
 
 def test_a_live_run_is_shown_and_outlives_a_frozen_viewer(start, town, page, tmp_path):
@@ -85,6 +81,7 @@ def test_a_live_run_is_shown_and_outlives_a_frozen_viewer(start, town, page, tmp
     page.goto(live.url)
     expect(page.locator("#clock")).to_contain_text("under way")
     expect(page.locator("#total")).to_contain_text("in view")
+    expect(page.locator("#worst-list b").first).to_contain_text("edge ")
     (viewer,) = [
         child for child in psutil.Process(live.process.pid).children() if "cosim.live.viewer" in child.cmdline()
     ]

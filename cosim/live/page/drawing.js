@@ -1,17 +1,10 @@
 // Streets, heat and vehicles on one canvas over the map, and the chart. Coordinates are Web Mercator's metres.
 
+import { colourOf } from "./colours.js";
 import { amount, clock } from "./format.js";
+import { drawLabels } from "./labels.js";
 
-const RAMP = [[250, 230, 110], [248, 150, 20], [210, 70, 70], [130, 35, 110], [30, 12, 70]];
-const DECADES_SHOWN = 3;
 const HOVER_PX = 9;
-export const GRADIENT = `linear-gradient(to right, ${RAMP.map((rgb) => `rgb(${rgb})`)})`;
-
-function colour(share) {
-  const place = Math.min(Math.max(share, 0), 0.999) * (RAMP.length - 1);
-  const [from, to] = RAMP.slice(Math.floor(place));
-  return `rgb(${from.map((value, i) => Math.round(value + (to[i] - value) * (place % 1)))})`;
-}
 
 function cleared(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
@@ -22,22 +15,13 @@ function cleared(canvas) {
   return { pen, width, height };
 }
 
-// Emissions span decades, so their scale is logarithmic. Concentrations stand on a background, so theirs is linear.
-export function scaleOf(heat) {
-  const high = heat.values.reduce((a, b) => Math.max(a, b), 0);
-  const least = heat.values.reduce((a, b) => Math.min(a, b), high);
-  if (heat.unit !== "g") return { ticks: [least, (least + high) / 2, high], share: (v) => (v - least) / (high - least || 1) };
-  const low = Math.min(Math.max(least, high / 10 ** DECADES_SHOWN), high / 10);
-  return { ticks: [low, Math.sqrt(low * high), high], share: (v) => Math.log(v / low) / Math.log(high / low) };
-}
-
 function toPixels(canvas, box) {
   const perMetre = canvas.clientWidth / (box.east - box.west);
   return { perMetre, x: (east) => (east - box.west) * perMetre, y: (north) => (box.north - north) * perMetre };
 }
 
-export function drawMap(canvas, box, { streets, heat, vehicles }) {
-  const { pen } = cleared(canvas);
+export function drawMap(canvas, box, { streets, labels, heat, scale, vehicles, worst, picked }, covered) {
+  const { pen, width, height } = cleared(canvas);
   const { perMetre, x, y } = toPixels(canvas, box);
   const stroke = (lines, style, width) => {
     pen.beginPath();
@@ -48,17 +32,18 @@ export function drawMap(canvas, box, { streets, heat, vehicles }) {
     Object.assign(pen, { strokeStyle: style, lineWidth: width }).stroke();
   };
   if (heat) {
-    const { share } = scaleOf(heat);
     pen.globalAlpha = vehicles.length ? 0.55 : 0.85;
     heat.values.forEach((value, i) => {
       const [left, right] = [0, 1].map((side) => Math.round(x((heat.columns[i] + side) * heat.cell)));
       const [bottom, top] = [0, 1].map((side) => Math.round(y((heat.rows[i] + side) * heat.cell)));
-      pen.fillStyle = colour(share(value));
+      pen.fillStyle = colourOf(scale, value);
       pen.fillRect(left, top, right - left, bottom - top);
     });
     pen.globalAlpha = 1;
   }
   stroke(streets, "#39415055", Math.min(Math.max(4 * perMetre, 0.5), 2));
+  const pickedLines = worst.find((street) => street.key === picked)?.lines ?? [];
+  for (const [style, thickness] of [["#fff", 7], ["#0072b2", 3.5]]) stroke(pickedLines.map((row) => streets[row]), style, thickness);
   stroke(vehicles.map((vehicle) => vehicle.trail), "#0072b2aa", 1.6);
   pen.fillStyle = "#004a75";
   for (const { trail } of vehicles) {
@@ -66,14 +51,22 @@ export function drawMap(canvas, box, { streets, heat, vehicles }) {
     pen.arc(x(trail[0]), y(trail[1]), perMetre > 0.2 ? 3.5 : 2.2, 0, 2 * Math.PI);
     pen.fill();
   }
+  const placed = (things) => things.map((thing) => ({ ...thing, x: x(thing.x), y: y(thing.y) }));
+  drawLabels(pen, { width, height, perMetre, covered }, {
+    receptors: placed(heat?.receptors ?? []).map((receptor) => ({ ...receptor, colour: colourOf(scale, receptor.ug_m3) })),
+    worst: placed(worst),
+    names: placed(labels),
+  });
 }
 
-// The vehicle or else the cell under the pointer, in words.
+// The vehicle, the receptor or else the cell under the pointer, in words.
 export function describe(canvas, box, { heat, vehicles }, pointer, label) {
   const { perMetre, x, y } = toPixels(canvas, box);
   const near = vehicles.find(({ trail }) => Math.hypot(x(trail[0]) - pointer.x, y(trail[1]) - pointer.y) < HOVER_PX);
   if (near) return `${near.id}\n${near.category.replace("_", "-")}, ${Math.round(3.6 * near.speed_m_s)} km/h`;
   if (!heat) return "";
+  const receptor = heat.receptors?.find((found) => Math.hypot(x(found.x) - pointer.x, y(found.y) - pointer.y) < HOVER_PX);
+  if (receptor) return `${receptor.name}\n${amount(receptor.ug_m3, heat.unit)} at this receptor`;
   const column = Math.floor((box.west + pointer.x / perMetre) / heat.cell);
   const row = Math.floor((box.north - pointer.y / perMetre) / heat.cell);
   const at = heat.columns.findIndex((found, i) => found === column && heat.rows[i] === row);

@@ -10,6 +10,18 @@ export function amount(value, unit) {
   return `${(value / scale).toLocaleString("en", { maximumSignificantDigits: 3 })} ${name}`;
 }
 
+export const distance = (metres) => (metres < 1000 ? `${Math.round(metres)} m` : `${Number((metres / 1000).toPrecision(3))} km`);
+
+export function duration(seconds) {
+  const parts = [[Math.floor(seconds / 3600), "h"], [Math.floor((seconds % 3600) / 60), "min"], [Math.round(seconds % 60), "s"]];
+  return parts.filter(([count]) => count).map((part) => part.join(" ")).join(" ") || "0 s";
+}
+
+export function period([beginS, endS]) {
+  const withSeconds = Boolean(beginS % 60 || endS % 60);
+  return `${clock(beginS, withSeconds)} to ${clock(endS, withSeconds)}`;
+}
+
 export function clock(timeS, withSeconds = false) {
   const iso = new Date(timeS * 1000).toISOString();
   const minutes = iso.slice(13, withSeconds ? 19 : 16);

@@ -1,14 +1,15 @@
 // The controls, and what is asked of the server. Names from devices only ever become text, never markup.
 
-import { GRADIENT, describe, drawChart, drawMap, scaleOf } from "./drawing.js";
-import { amount, clock } from "./format.js";
+import { describe, drawChart, drawMap } from "./drawing.js";
+import { amount, clock, distance, period } from "./format.js";
+import { $, heldScale, say, showAir, showLegend, showList, showScaleBar } from "./panel.js";
 
 const [VEHICLES_EVERY_MS, SUMS_EVERY_MS, PLAY_EVERY_MS, LONGEST_REST_MS] = [150, 700, 350, 5000];
 const LIVE_SPAN_S = 300;
 const PIXELS_A_CELL = 4;
-const $ = (id) => document.getElementById(id);
-const map = L.map("map", { zoomAnimation: false, zoomSnap: 0.25, minZoom: 2, maxZoom: 19 }).setView([0, 0], 2);
-const shown = { streets: [], heat: null, vehicles: [] };
+const [RECEPTORS_LISTED, WORST_EVERY_MS] = [5, 3000];
+const map = L.map("map", { attributionControl: false, zoomAnimation: false, zoomSnap: 0.25, minZoom: 2, maxZoom: 19 }).setView([0, 0], 2);
+const shown = { streets: [], labels: [], heat: null, scale: null, vehicles: [], worst: [], picked: null };
 let [about, framed, tiles, playing, pointer] = [null, null, null, false, null];
 let generation = 0; // an answer to an older question is dropped
 
@@ -26,7 +27,9 @@ function box() {
 }
 
 const isLive = () => $("mode").value === "live";
-const isAir = () => $("layer").value.endsWith("ug_m3");
+const airLayer = () => about?.air[$("layer").value];
+const unprojected = (x, y) => L.CRS.EPSG3857.unproject(L.point(x, y));
+const trueMetres = (metres) => metres * (about?.geographic === false ? 1 : Math.cos((map.getCenter().lat * Math.PI) / 180));
 const choice = () => ({ scenario: $("scenario").value, layer: $("layer").value, category: $("category").value });
 
 function notify(text) {
@@ -39,16 +42,25 @@ function offer(select, labels) {
   select.replaceChildren(...labels.map(([value, label]) => new Option(label, value, false, value === chosen)));
 }
 
+// Whole steps, and as many at every moment, so that moments compare. Air, and a run without trajectories, have only intervals.
 function timeShown() {
   const spanS = isLive() ? LIVE_SPAN_S : Number($("span").value);
   if (!spanS) return [about.begin_s, about.end_s];
-  const beginS = isLive() ? Math.max(about.end_s - spanS, about.begin_s) : Number($("time").value);
-  const whole = (timeS, round) => round(timeS / about.step_s) * about.step_s; // a run without trajectories has only intervals
-  return [whole(beginS, Math.floor), Math.min(whole(beginS + spanS, Math.ceil), about.end_s)];
+  const stepS = airLayer()?.step_s ?? about.step_s;
+  const whole = (timeS, round) => round(timeS / stepS) * stepS;
+  const lastS = whole(about.end_s, Math.ceil) - whole(spanS, Math.ceil);
+  const beginS = isLive() ? lastS : Math.min(whole(Number($("time").value), Math.floor), lastS);
+  return [beginS, beginS + whole(spanS, Math.ceil)];
 }
 
 function redraw() {
-  drawMap($("drawing"), box(), shown);
+  const view = box();
+  showScaleBar(trueMetres(view.east - view.west) / $("map").clientWidth);
+  const covered = [$("wind"), $("scale-bar"), $("credit"), map.zoomControl.getContainer()].map((element) => {
+    const [own, all] = [element, $("map")].map((found) => found.getBoundingClientRect());
+    return { x: own.x - all.x + own.width / 2, y: own.y - all.y + own.height / 2, width: own.width, height: own.height };
+  });
+  drawMap($("drawing"), view, shown, covered);
   const text = pointer ? describe($("drawing"), box(), shown, pointer, $("legend-title").textContent) : "";
   Object.assign($("tip"), { textContent: text, hidden: !text });
   if (!text) return;
@@ -74,23 +86,67 @@ async function loadScenario() {
 async function frame(scenario) {
   $("mode").value = about.kind === "run" ? "history" : "live";
   $("time").value = about.begin_s;
+  Object.assign(shown, { streets: [], labels: [], heat: null, vehicles: [], worst: [], picked: null });
+  listWorst();
+  listReceptors();
   tiles?.remove();
-  if (about.tiles && about.geographic) {
-    const attribution = about.tiles.includes("openstreetmap") ? "© OpenStreetMap contributors" : "";
-    tiles = L.tileLayer(about.tiles, { attribution, opacity: 0.6, maxZoom: 19 }).addTo(map);
-  }
+  const hasTiles = about.tiles && about.geographic;
+  if (hasTiles) tiles = L.tileLayer(about.tiles, { opacity: 0.6, maxZoom: 19 }).addTo(map);
   const [west, south, east, north] = about.bounds;
   const isSimulation = about.kind === "simulation"; // its traffic has only begun
-  Object.assign(shown, { heat: null, vehicles: [], streets: await ask("map/streets", { scenario }) });
+  const [streets, { labels, credit }] = await Promise.all([ask("map/streets", { scenario }), ask("map/names", { scenario })]);
+  if (scenario !== framed) return;
+  Object.assign(shown, { streets, labels });
+  say("credit", hasTiles && about.tiles.includes("openstreetmap") ? "© OpenStreetMap contributors" : credit);
   const inOrder = [0, 1].map((axis) => shown.streets.map((line) => line[axis]).sort((a, b) => a - b));
   const mostStreets = [0.02, 0.98].map((share) => inOrder.map((values) => values[Math.floor(share * values.length)]));
   const corners = isSimulation ? mostStreets : [[west, south], [east, north]];
-  map.fitBounds(corners.map((corner) => L.CRS.EPSG3857.unproject(L.point(corner))), { maxZoom: 16, animate: false });
+  map.fitBounds(corners.map((corner) => unprojected(...corner)), { maxZoom: 16, animate: false });
+  safely(loadWorst);
+}
+
+function zoomTo(points) {
+  map.fitBounds(points, { maxZoom: 17, padding: [40, 40], animate: false });
+  $("map").scrollIntoView({ block: "nearest" }); // on a phone the lists lie below it
+}
+
+function pick(street) {
+  shown.picked = street.key;
+  const lines = street.lines.map((row) => shown.streets[row]);
+  zoomTo([unprojected(street.x, street.y), ...lines.flatMap((line) => line.flatMap((x, i) => (i % 2 ? [] : [unprojected(x, line[i + 1])])))]);
+  listWorst();
+  redraw();
+}
+
+function listWorst() {
+  showList("worst", shown.worst.map((street) => ({ ...street, pressed: street.key === shown.picked })), pick);
+}
+
+async function loadWorst() {
+  if (!about || !shown.streets.length) return;
+  const { scenario, layer } = choice();
+  const found = await ask("map/worst", { scenario, layer });
+  if (scenario !== framed || layer !== $("layer").value) return;
+  const per = about.kind === "run" ? "/km/h" : "/km";
+  shown.worst = found.streets.map((street) => ({ ...street, key: String(street.lines), value: amount(street.g_km, "g") + per }));
+  say("worst-title", found.title);
+  say("worst-basis", found.basis);
+  listWorst();
+  redraw();
+}
+
+function listReceptors(receptors = []) {
+  say("receptors-title", receptors.length > RECEPTORS_LISTED ? `The highest of ${receptors.length} receptors` : "Receptors");
+  const items = receptors.slice(0, RECEPTORS_LISTED).map((found) => ({ ...found, value: amount(found.ug_m3, "µg/m³") }));
+  showList("receptors", items, ({ x, y }) => zoomTo([unprojected(x, y)]));
 }
 
 async function loadSums() {
-  for (const id of ["play", "span", "time"]) $(id).disabled = isLive();
-  $("category").disabled = isAir();
+  const air = airLayer();
+  for (const id of ["play", "span", "time"]) $(id).disabled = isLive() || Boolean(air?.is_year);
+  $("chart").hidden = Boolean(air?.is_year);
+  [$("by-category").hidden, $("by-standard").hidden] = [Boolean(air), !air];
+  if (air) offer($("standard"), Object.keys(air.scales).map((name) => [name, name]));
   if (!about) return;
   const [mine, [beginS, endS], size] = [++generation, timeShown(), map.getSize()];
   const across = Math.min(Math.ceil(Math.max(size.x, size.y) / PIXELS_A_CELL), 400);
@@ -99,17 +155,19 @@ async function loadSums() {
     ask("map/series", choice()),
   ]);
   if (mine !== generation) return;
-  shown.heat = heat;
-  const [label, cellM] = [about.layers[$("layer").value], heat.cell * Math.cos((map.getCenter().lat * Math.PI) / 180)];
-  const cell = cellM < 1000 ? `${Math.round(cellM)} m` : `${(cellM / 1000).toPrecision(3)} km`;
-  $("legend").hidden = !heat.values.length;
-  $("legend-title").textContent = isAir() ? `${label}, mean of each ${cell} cell` : `${label} in each ${cell} cell`;
-  const ticks = scaleOf(heat).ticks.map((value) => amount(value, heat.unit));
-  $("ticks").replaceChildren(...ticks.map((text) => Object.assign(document.createElement("span"), { textContent: text })));
+  const asked = choice();
+  const spanKey = isLive() || Number($("span").value) ? endS - beginS : "all";
+  const scale = air?.scales[$("standard").value] ?? heldScale(JSON.stringify([asked.scenario, asked.layer, heat.cell, spanKey]), heat.scale, about);
+  Object.assign(shown, { heat, scale });
+  const [label, cell] = [about.layers[asked.layer], distance(heat.model_cell_m ?? trueMetres(heat.cell))];
+  const periodS = air ? heat.period_s : [Math.max(beginS, about.begin_s), Math.min(endS, about.end_s)];
+  showLegend(air ? `${label}, by ${cell} cell` : `${label} in each ${cell} cell`, scale, heat.unit, periodS, air, about.kind === "run");
+  showAir(air, heat, scale);
+  listReceptors(heat.receptors);
   const inView = amount(heat.values.reduce((a, b) => a + b, 0), "g");
-  $("total").textContent = isAir() ? "" : `${inView} in view${isLive() ? ", last 5 min" : ""}`;
-  if (!isLive()) $("clock").textContent = `${clock(beginS)} to ${clock(endS)}`;
-  drawChart($("chart"), series, beginS, endS);
+  $("total").textContent = air ? "" : `${inView} in view${isLive() ? ", last 5 min" : ""}`;
+  if (!isLive()) $("clock").textContent = periodS ? period(periodS) : "The whole year";
+  drawChart($("chart"), series, ...(periodS ?? []));
   redraw();
 }
 
@@ -128,9 +186,9 @@ function play(on) {
 }
 
 async function advance() {
-  if (!playing || isLive()) return;
+  if (!playing || isLive() || !about) return;
+  if (airLayer()?.is_year || timeShown()[1] >= about.end_s) return play(false);
   const nextS = Number($("time").value) + Math.max(60, Number($("span").value) / 5);
-  if (nextS >= about.end_s) return play(false);
   $("time").value = nextS;
   await loadSums();
 }
@@ -150,6 +208,7 @@ async function repeat(work, everyMs, restFactor = 0) {
 async function refresh(force) {
   const before = JSON.stringify(about);
   await loadScenario();
+  if (about && before !== "null" && JSON.parse(before).kind !== about.kind) safely(loadWorst);
   if (force || JSON.stringify(about) !== before || (about && about.kind !== "run")) await loadSums();
 }
 
@@ -158,17 +217,17 @@ function showMoment() {
   safely(loadSums);
 }
 
-$("ramp").style.background = GRADIENT;
 $("scenario").addEventListener("change", () => safely(() => refresh(true)));
-for (const id of ["layer", "category", "span", "mode"]) {
+for (const id of ["layer", "category", "standard", "span", "mode"]) {
   $(id).addEventListener("change", () => {
     shown.vehicles = [];
     safely(loadSums);
   });
 }
+$("layer").addEventListener("change", () => safely(loadWorst));
 $("time").addEventListener("input", showMoment);
 $("play").addEventListener("click", () => {
-  if (Number($("time").value) >= Number($("time").max)) $("time").value = $("time").min;
+  if (!playing && about && $("span").value !== "0" && timeShown()[1] >= about.end_s) $("time").value = $("time").min;
   play(!playing);
   showMoment();
 });
@@ -180,4 +239,5 @@ map.on("mousemove click mouseout", (event) => {
 new ResizeObserver(() => map.invalidateSize()).observe($("map"));
 repeat(refresh, SUMS_EVERY_MS, 2);
 repeat(loadVehicles, VEHICLES_EVERY_MS);
+repeat(async () => about?.kind === "simulation" && loadWorst(), WORST_EVERY_MS, 2);
 repeat(advance, PLAY_EVERY_MS);

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
@@ -29,12 +29,18 @@ AMOUNT_LAYERS = {
     "brake_PM10_g": "Brake wear, PM10",
     "road_PM10_g": "Road wear, PM10",
 }
-_MOST_BARS = 240
+MOST_BARS = 240
 
 
 def mercator(lng: Floats, lat: Floats) -> Floats:
     """Rows of x and y."""
     return EARTH_M * np.column_stack([np.radians(lng), np.arcsinh(np.tan(np.radians(lat)))])
+
+
+def cell_for(box: Sequence[float], across: int, finest: float) -> float:
+    """The smallest cell, of sizes that double, of which at most ``across`` lie along the box's longer side."""
+    wanted = max((box[2] - box[0]) / across, (box[3] - box[1]) / across, finest)
+    return float(CELL * 2.0 ** np.ceil(np.log2(wanted / CELL)))
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Cube:
     column: Ints
     row: Ints
     values: dict[str, NDArray[np.float32]]
+    _highest: dict[tuple[str, float, int], float] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, time_s: Floats, category: Ints, points: Floats, values: Mapping[str, Any]) -> Cube:
@@ -91,8 +98,7 @@ class Cube:
         self, layer: str, category: str | None, box: Sequence[float], across: int, mean: bool, finest: float = CELL
     ) -> dict[str, Any]:
         """At most ``across`` cells along the box's longer side. Their size doubles from one zoom to the next."""
-        wanted = max((box[2] - box[0]) / across, (box[3] - box[1]) / across, finest, CELL)
-        level = int(np.ceil(np.log2(wanted / CELL)))
+        level = round(np.log2(cell_for(box, across, max(finest, CELL)) / CELL))
         west, south, east, north = (int(edge // (CELL * 2**level)) for edge in box)
         column, row = (self.column >> level) - west, (self.row >> level) - south
         shown = (column >= 0) & (column <= east - west) & (row >= 0) & (row <= north - south)
@@ -109,10 +115,22 @@ class Cube:
             "values": (sums[filled] / (np.bincount(slot)[filled] if mean else 1)).tolist(),
         }
 
-    def series(self, layer: str, category: str | None, mean: bool, step_min: int = 1) -> dict[str, Any]:
+    def highest(self, layer: str, cell: float, span_s: float) -> float:
+        """The most that any cell of that size gets in any time of that length, from all vehicles."""
+        whole_min = int(self.minute[-1]) - int(self.minute[0]) + 1
+        span_min = int(np.clip(np.ceil(span_s / 60), 1, whole_min))
+        if (asked := (layer, cell, span_min)) not in self._highest:
+            level = round(np.log2(cell / CELL))
+            place = pd.factorize(((self.column >> level).astype(np.int64) << 32) + (self.row >> level))[0]
+            keys = place * 2 * whole_min + (self.minute - self.minute[0])  # no span reaches the next place's keys
+            order = np.argsort(keys)
+            keys, running = keys[order], np.append(0, np.cumsum(self.values[layer][order], dtype=float))
+            self._highest[asked] = float((running[np.searchsorted(keys, keys + span_min)] - running[:-1]).max())
+        return self._highest[asked]
+
+    def series(self, layer: str, category: str | None, step_min: int = 1) -> dict[str, Any]:
         first = int(self.minute[0])
-        minutes = step_min * ((int(self.minute[-1]) - first) // step_min // _MOST_BARS + 1)
+        minutes = step_min * ((int(self.minute[-1]) - first) // step_min // MOST_BARS + 1)
         bar = (self.minute - first) // minutes
         sums = np.bincount(bar, self.values[layer] * (self.category == CATEGORIES.index(category) if category else 1))
-        values = sums / np.maximum(np.bincount(bar), 1) if mean else sums
-        return {"begin_s": 60 * first, "step_s": 60 * minutes, "values": values.tolist()}
+        return {"begin_s": 60 * first, "step_s": 60 * minutes, "values": sums.tolist()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,14 @@ import pandas as pd
 from cosim.emissions.evaluation import Evaluation
 from cosim.emissions.vehicles.fleet import category
 from cosim.files.json import read_json
-from cosim.live.sources.cube import AMOUNT_LAYERS, CATEGORIES, CELL, Cube, mercator
-from cosim.live.sources.source import RECENT_COLUMNS, TRAIL_S, AirCube, Source
-from cosim.patches.frame import Frame
+from cosim.live.sources import worst
+from cosim.live.sources.air import AirLayer, air_layers
+from cosim.live.sources.cube import AMOUNT_LAYERS, CATEGORIES, Cube
+from cosim.live.sources.projection import Projection
+from cosim.live.sources.source import RECENT_COLUMNS, TRAIL_S, Source
+from cosim.live.sources.streets import StreetMap
 from cosim.runs.backlog import evaluated_again
-from cosim.samples import Floats, Samples
+from cosim.samples import Samples
 from cosim.simulator.emission_map import SumoCurves
 from cosim.simulator.entrances import Entrances
 from cosim.simulator.installations import of_version, using
@@ -30,24 +33,6 @@ from cosim.store.run import Run, has_table, open_run, settings_of
 from cosim.store.settings import Settings, overridden
 from cosim.store.types import types_from
 
-Project = Callable[[Any, Any], Floats]
-
-
-def _projector(described: Mapping[str, Any]) -> Project:
-    frame = Frame(described["projection"], tuple(described["offset_m"]))
-
-    def project(x_m: Any, y_m: Any) -> Floats:
-        points_m = np.column_stack([x_m, y_m])
-        return mercator(*frame.to_lon_lat(points_m, "the map").T) if frame.projection else points_m
-
-    return project
-
-
-def _street_lines(edges: pd.DataFrame, project: Project) -> list[list[float]]:
-    edges = edges[~edges["is_junction"]]
-    points = project(*(np.concatenate(edges[axis].to_list()) for axis in ("x_m", "y_m"))).round(1)
-    return [line.ravel().tolist() for line in np.split(points, edges["x_m"].map(len).cumsum().to_numpy()[:-1])]
-
 
 def _evaluation(settings: Mapping[str, Any], edges: pd.DataFrame, **changes: Any) -> Evaluation:
     """Of the main model alone."""
@@ -56,10 +41,13 @@ def _evaluation(settings: Mapping[str, Any], edges: pd.DataFrame, **changes: Any
     return Evaluation(alone, {}, SumoCurves(), at_edge=Entrances(partial(street_starts, edges)))
 
 
-def _cube_of(samples: Samples, amounts: Mapping[str, Any], project: Project) -> Cube:
+def _cube_of(samples: Samples, amounts: Mapping[str, Any], projection: Projection) -> Cube:
     kinds = samples.per_type(lambda vehicle_type: CATEGORIES.index(category(vehicle_type))).astype(int)
     return Cube.of(
-        samples.time_s, kinds, project(samples.x_m, samples.y_m), {n: amounts[n] for n in AMOUNT_LAYERS if n in amounts}
+        samples.time_s,
+        kinds,
+        projection.to_map(samples.x_m, samples.y_m),
+        {n: amounts[n] for n in AMOUNT_LAYERS if n in amounts},
     )
 
 
@@ -67,15 +55,17 @@ class StoredRun(Source):
     kind = "run"
 
     def __init__(self, run: Run) -> None:
-        self._run, self._project = run, _projector(run.manifest)
-        self.geographic = bool(run.manifest["projection"])
+        self._run, self._projection = run, Projection(run.manifest)
+        self.geographic = self._projection.geographic
+        self.streets: StreetMap = StreetMap(run.network, self._projection, run.manifest["description"])
         self._cube = self._by_minute() if run.summary["vehicle_steps"] else None
-        self._air = self._concentrations() if has_table(run, "air/maps") else None
+        self._air = air_layers(run, self._projection)
+        self._worst: dict[str, dict[str, Any]] = {}
 
     def cube(self) -> Cube | None:
         return self._cube
 
-    def air(self) -> AirCube | None:
+    def air(self) -> dict[str, AirLayer]:
         return self._air
 
     def totals(self) -> dict[str, Any]:
@@ -86,8 +76,10 @@ class StoredRun(Source):
             **dict(sums),
         }
 
-    def streets(self) -> list[list[float]]:
-        return _street_lines(self._run.network, self._project)
+    def worst(self, layer: str) -> dict[str, Any]:
+        if layer not in self._worst:
+            self._worst[layer] = worst.of_run(self._run, layer, self.streets, self._projection)
+        return self._worst[layer]
 
     def _by_minute(self) -> Cube:
         run = self._run
@@ -98,25 +90,14 @@ class StoredRun(Source):
             # The fewest whole intervals that are also whole minutes.
             self.step_min = math.lcm(round(1000 * settings_of(run).patches.interval_s), 60_000) // 60_000
             begin_s = cells["begin_s"].to_numpy() // (60 * self.step_min) * 60 * self.step_min
-            return Cube.of(begin_s, kinds, self._project(cells["x_m"], cells["y_m"]), values)
+            return Cube.of(begin_s, kinds, self._projection.to_map(cells["x_m"], cells["y_m"]), values)
         versions = run.manifest["versions"]
         with using(of_version(versions.get("sumo_curves", versions["sumo"]))):
             evaluation, types = _evaluation(run.manifest["settings"], run.network), types_from(run.types)
         batches = evaluated_again(run, run.vehicles, types, evaluation)
         return Cube.joined(
-            [_cube_of(samples, evaluation.named(amounts), self._project) for samples, amounts in batches]
+            [_cube_of(samples, evaluation.named(amounts), self._projection) for samples, amounts in batches]
         )
-
-    def _concentrations(self) -> AirCube:
-        maps, patches = self._run.concentrations, settings_of(self._run).patches
-        cells = int((maps["begin_s"] == maps["begin_s"].iloc[0]).sum())
-        points = self._project(maps["x_m"][:cells], maps["y_m"][:cells])
-        column, row = np.tile((points // CELL).astype(np.int32).T, len(maps) // cells)
-        values = {
-            name: maps[name].to_numpy() for name in maps.columns if name.count("_") == 2 and name.endswith("_ug_m3")
-        }
-        cube = Cube((maps["begin_s"] // 60).to_numpy(np.int32), np.zeros(len(maps), np.int8), column, row, values)
-        return AirCube(cube, patches.interval_s, 1.1 * float(np.linalg.norm(points[1] - points[0])))
 
 
 class RunningRun(Source):
@@ -126,10 +107,12 @@ class RunningRun(Source):
 
     def __init__(self, folder: Path) -> None:
         self._feed, self._edges = FeedReader(folder), pd.read_parquet(folder / "network.parquet")
-        self._project = _projector(self._feed.about)
-        self.geographic = bool(self._feed.about["projection"])
+        self._projection = Projection(self._feed.about)
+        self.geographic = self._projection.geographic
+        self.streets: StreetMap = StreetMap(self._edges, self._projection)
         self._evaluation = _evaluation(self._feed.about["settings"], self._edges, **{"wear.placement": "even"})
         self._parts: list[Cube] = []
+        self._by_edge_g: dict[str, Any] = {}
         self._samples, self._recent = 0, pd.DataFrame(columns=RECENT_COLUMNS)
         self._lock = threading.Lock()
 
@@ -152,13 +135,16 @@ class RunningRun(Source):
             self._catch_up()
             return self._recent
 
-    def streets(self) -> list[list[float]]:
-        return _street_lines(self._edges, self._project)
+    def worst(self, layer: str) -> dict[str, Any]:
+        return worst.so_far(self._edges, self._by_edge_g[layer], layer, self.streets, self._projection)
 
     def _catch_up(self) -> None:
         while samples := self._feed.take():
             amounts = self._evaluation.named(self._evaluation.so_far(samples)[1])
-            self._parts.append(_cube_of(samples, amounts, self._project))
+            self._parts.append(_cube_of(samples, amounts, self._projection))
+            for name in self._parts[-1].values:
+                added_g = np.bincount(samples.edge, amounts[name], len(self._edges))
+                self._by_edge_g[name] = self._by_edge_g.get(name, 0.0) + added_g
             self._samples += len(samples)
             since_s = samples.time_s.max() - TRAIL_S
             late = samples.take((samples.time_s > since_s) & ~samples.resting)
@@ -166,7 +152,7 @@ class RunningRun(Source):
             columns = (
                 np.array(self._feed.vehicle_ids)[late.vehicle],
                 late.time_s,
-                *self._project(late.x_m, late.y_m).T,
+                *self._projection.to_map(late.x_m, late.y_m).T,
                 late.speed_m_s,
                 kinds,
             )
