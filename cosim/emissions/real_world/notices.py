@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cosim.emissions.exhaust.polynomial import Curves
 from cosim.emissions.real_world.cohorts import Cohort
 from cosim.emissions.real_world.cold_excess import COLDEST_C
-from cosim.emissions.real_world.mixes import BUILT_IN, DEFAULT, Mix, by_category
+from cosim.emissions.real_world.mixes import BUILT_IN, DEFAULT, NONE, Mix, by_category
 from cosim.emissions.real_world.standards import ASSUMED_STAGE, standard_of
 from cosim.errors import InputError, SumoError
 from cosim.files.spelling import nearest
@@ -47,6 +48,21 @@ def warnings_of(settings: ModelSettings, cohorts: Sequence[Cohort], flat_vehicle
             f"No vehicle took the fleet_mix's classes for {', '.join(unused)}. A vehicle stays in its category, and "
             "one whose class or vehicle is named is kept unless fleet_mix_for = 'all'."
         )
+    if settings.fleet_mix_for == "all" and settings.fleet_mix != NONE and (kept := _left_unmixed(cohorts)):
+        warnings.append(
+            f"fleet_mix_for is 'all', but the mix has no classes for {', '.join(kept)}. These keep their own, of "
+            "an older HBEFA. For others, add them to a fleet_mix, or re-evaluate with --fleet."
+        )
     if settings.ambient_c < COLDEST_C:
         warnings.append(f"Cold starts are known down to {COLDEST_C:g} °C, and are taken as there.")
     return warnings
+
+
+def _left_unmixed(cohorts: Sequence[Cohort]) -> list[str]:
+    """The categories that keep classes of an older HBEFA, which nobody chooses for today's fleet."""
+    names: defaultdict[str, set[str]] = defaultdict(set)
+    for cohort in cohorts:
+        for member, _ in () if cohort.is_mixed else cohort.classes:
+            if member.emission_class.upper().startswith(("HBEFA2/", "HBEFA3/")) and standard_of(member.emission_class):
+                names[cohort.own.category].add(member.emission_class)
+    return [f"{kind} ({', '.join(sorted(names[kind])[:3])})" for kind in sorted(names)]

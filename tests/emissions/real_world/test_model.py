@@ -234,3 +234,20 @@ def test_the_command_and_the_charge_along_a_trace(tmp_path):
     assert not any(summary["exhaust_g"]["real_world"][name] for name in ("CO2", "NOx", "NO2", "BC", "NH3", "N2O"))
     assert cosim.trace(path).summary["real_world"]["mixed_vehicles"] == 1
     assert cosim.trace(path, emission_class=EURO_4).summary["real_world"]["mixed_vehicles"] == 0
+
+
+def test_mixing_all_says_which_vehicles_the_mix_has_no_classes_for():
+    def warnings(kind, changes):
+        evaluation = evaluated(drive(kind, 10), changes)[1]
+        return " ".join(evaluation.findings(["one"]).warnings)
+
+    bus, everyone = VehicleType(vehicle_class="bus", emission_class="HBEFA2/HDV_6_2"), {"fleet_mix_for": "all"}
+    assert "no classes for bus (HBEFA2/HDV_6_2)" in warnings(bus, everyone)
+    new_bus = replace(bus, emission_class="HBEFA4/UBus_Std_gt15-18t_Euro-V_SCR")
+    for kind, changes in (
+        (bus, {}),
+        (new_bus, everyone),
+        ("HBEFA2/P_7_7", everyone),
+        (bus, everyone | {"fleet_mix": "none"}),
+    ):
+        assert "no classes for" not in warnings(kind, changes)
