@@ -57,6 +57,7 @@ STAND_INS = {
     "--pace 1": "--pace 500",
     "--replicates 2": "--replicates 1",
     "--end 27000": "--end 25500",
+    "bologna/run.sumocfg": "bologna/run.sumocfg --end 60",
     "--begin 25200 --end 32400": "--begin 0 --end 200",
 }
 
@@ -117,6 +118,9 @@ def test_commands_and_programs_run(page, built_once, own_shelf, data, tmp_path, 
     monkeypatch.chdir(shutil.copytree(built_once("manual", prepare), tmp_path / "work"))
     shutil.copyfile(data / "scenarios/tartu/tartu.osm", "tartu.osm")
     shutil.copyfile(data / "measurements/weather/mannheim_try.epw.gz", "year.epw")
+    for kind in ("scenarios", "measurements") * (page.stem == "bologna"):
+        shutil.copytree(data / kind / "bologna", "bologna", copy_function=shutil.copyfile, dirs_exist_ok=True)
+        Path("bologna").chmod(0o755)
     port, servers = str(free_port()), []
     lines = shell_lines(page, **{"8000": port, "--live": "--live --port 0"})
     if any("-o morning" in " ".join(line) for line in lines):
@@ -140,6 +144,7 @@ def test_commands_and_programs_run(page, built_once, own_shelf, data, tmp_path, 
         for server in servers:
             server.kill()
     for number, program in enumerate(blocks(page, "python")):
+        program = program.replace("end_hour=9", "end_hour=None")  # Bologna's hour is cut short here
         assert subprocess.run(
             [warm.python() if number else warm.REAL, "-c", program], capture_output=True, check=True
         ).stdout

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from cosim.validation import bottlenecks, cars, devices, dispersion, emissions, ode, real_world, weather
 from cosim.validation.claims import Bench, Claim
-from cosim.validation.year import dust, no2
+from cosim.validation.year import bologna, dust, no2
 
 # Folders under the data folder. docs/reference-data.md has their files and columns.
 SOURCES = {
@@ -27,6 +27,8 @@ SOURCES = {
     "measurements/guidebook": "the EMEP/EEA guidebook's tables, in cran/vein @ c1625d2",
     "measurements/berlin": "Berlin's air quality network, in MxNl/air_pollution_berlin_corona @ 74cbcfc",
     "measurements/weather": "R-LINE's example weather, in kaufman-lab/RLINE-AERMET @ 6a7dd32",
+    "scenarios/bologna": "bologna/joined of DLR-TS/sumo-scenarios @ 629e34c",
+    "measurements/bologna": "ARPAE's monitors, in isaaclucky/bologna_geospatial @ 3da6f1d, with loops and weather",
 }
 _TARTU, _MOST, _RECORD, _CAMRY, _IDAHO, _CALINE, _HORNSGATAN, _MCGILL, _EPA, _CYCLES = list(SOURCES)[:10]
 _I3, _JRC, _TRUCK, _GUIDEBOOK, _BERLIN = list(SOURCES)[10:15]
@@ -42,7 +44,7 @@ class Case:
     claims: Callable[[Bench], Iterable[Claim]]
     data: str = ""
     quick: bool = True
-    more_data: str = ""
+    more_data: tuple[str, ...] = ()
 
 
 CASES = (
@@ -83,7 +85,7 @@ CASES = (
         "Dynamometer tests of the cars and light trucks of 2022: CO2, or a battery's energy.",
         cars.epa_test_cars,
         _EPA,
-        more_data=_CYCLES,
+        more_data=(_CYCLES,),
     ),
     Case(
         "camry",
@@ -126,7 +128,7 @@ CASES = (
         "The EMEP/EEA guidebook's speed curves of 2019, on WLTC's two slow and two fast phases. This compares models.",
         real_world.guidebook_nox,
         _GUIDEBOOK,
-        more_data=_CYCLES,
+        more_data=(_CYCLES,),
     ),
     Case("ode-paper", "The published ODE", "A separate solution of the paper's demo.", ode.published_demo),
     Case("ode-demo", "The ODE on the demo", "SUMO at scale 1, after a fit at 0.7 and 1.15.", ode.demo, quick=False),
@@ -196,6 +198,15 @@ CASES = (
         "The hours of 2018 at Hardenbergplatz, from its measured NOx and the background in Wedding.",
         no2.berlin,
         _BERLIN,
+    ),
+    Case(
+        "bologna",
+        "From traffic to a monitor",
+        "NO2 at Porta San Felice, January to April 2024, less the mean of two background stations in the same hours.",
+        bologna.porta_san_felice,
+        "measurements/bologna",
+        False,
+        ("scenarios/bologna", "measurements/weather"),
     ),
     Case(
         "road-dust",

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from cosim.api.runs import run
+import pandas as pd
+
+from cosim.api.runs import reevaluate, run
 from cosim.errors import InputError
 from cosim.store.run import Run, open_run
 
@@ -49,14 +53,25 @@ class Bench:
     data: Path  # has scenarios/ and measurements/
     work: Path
 
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What the cases leave in the output folder, by file name."""
+        return {}
+
     def run(self, name: str, scenario: str | Path, **options: Any) -> Run:
         """A run that is kept in the work folder, so that cases can share it."""
+        return self._kept(name, lambda folder: run(scenario, folder, report=False, **options))
+
+    def reevaluate(self, name: str, source: Run, **options: Any) -> Run:
+        return self._kept(name, lambda folder: reevaluate(source, folder, report=False, **options))
+
+    def _kept(self, name: str, make: Callable[[Path], Run]) -> Run:
         folder = self.work / name
         with suppress(InputError):  # it is absent, or was killed
             if (kept := open_run(folder)).complete:
                 return kept
         shutil.rmtree(folder, ignore_errors=True)
-        return run(scenario, folder, report=False, **options)
+        return make(folder)
 
     def tartu(self, trips: int = 9000, seed: int = 42) -> Run:
         return self.run(f"tartu-{trips}-{seed}", **self.tartu_scenario(trips), seed=seed)

@@ -16,7 +16,7 @@ from cosim.errors import CosimError, InputError
 from cosim.files.json import write_json
 from cosim.files.spelling import nearest
 from cosim.files.tables import UNUSED_COLUMNS_LOG
-from cosim.files.writing import refuse_existing, unused_path
+from cosim.files.writing import refuse_existing, unused_path, write_whole
 from cosim.report.pages.validation import write_validation
 from cosim.simulator.installations import on_its_sumo
 from cosim.store.provenance import stamp
@@ -40,8 +40,8 @@ def validate(
     """Check the project's claims, write ``validation.html`` and ``validation.json``, and return the latter.
 
     Args:
-        output: A folder for the two files; by default a new one under ``runs/``.
-        full: Also the cases that fit the ODE, or simulate Tartu and MoST. They take about half an hour.
+        output: A folder for the two files, and for ``bologna_no2.csv``; by default a new one under ``runs/``.
+        full: Also the cases that fit the ODE, or simulate Tartu, MoST and Bologna. They take about half an hour.
         cases: Only these, by name.
         data: The reference data; by default ``COSIM_DATA``, or else ``../shared``.
         work: Keep the simulations here, and use those that are there already.
@@ -77,13 +77,15 @@ def validate(
         "passed": all(r["status"] != "fail" for r in results),
         "cases": results,
     }
+    for name, table in bench.tables.items():
+        write_whole(folder / name, table.to_csv(index=False, lineterminator="\n"))
     write_json(folder / "validation.json", summary)
     write_validation(folder / "validation.html", summary)
     return summary | {"report": str(folder / "validation.html")}
 
 
 def _skipped(case: Case, bench: Bench, chosen: bool) -> dict[str, Any] | None:
-    if absent := [name for name in (case.data, case.more_data) if name and not (bench.data / name).is_dir()]:
+    if absent := [name for name in (case.data, *case.more_data) if name and not (bench.data / name).is_dir()]:
         note = (
             f"It needs {absent[0]} in the data folder (--data): {SOURCES[absent[0]]} on GitHub. See "
             "docs/reference-data.md."

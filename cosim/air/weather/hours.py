@@ -128,7 +128,7 @@ class Hours:
             measured = (measured * clear / daily).mask((daily == 0) & measured.notna(), 0.0)
             self._notes.append(
                 "The weather is daily. Each day's wind, temperature and cloud hold for all its hours, its rain is "
-                "spread evenly and its radiation by the sun. Still nights are smoothed away, so peaks are too low."
+                "spread evenly and its radiation by the sun. The highest hours can then be far too high or too low."
             )
         else:
             self._check_noon(measured, clear, "radiation")

@@ -50,9 +50,9 @@ def write_year(run: Run, settings: YearSettings, folder: Path, on_progress: OnPr
     _check_size(run, settings, grid, len(receptors), len(np.unique(streets.number)))
     year = read_year(settings, location := location_of(run))
     background, of_background = background_of(settings, year, location)
-    profile = read_profile(settings.profile) if settings.profile else profile_of(run)
+    profile = read_profile(settings.profile, settings.day_first) if settings.profile else profile_of(run)
     date = pd.Timestamp(settings.date) if settings.date else None
-    periods = periods_of(runs, profile, year.hours["clock"], date, settings.start_hour)
+    periods = periods_of(runs, profile, year.hours["clock"], date, settings.start_hour, settings.end_hour)
     components = components_of(periods, model, streets, year.hours, settings)
     emitted = run.summary["exhaust_g"][model]
     direct_share = emitted["NO2"] / emitted["NOx"] if emitted.get("NO2") else DIRECT_NO2_SHARE

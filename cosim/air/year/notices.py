@@ -13,17 +13,25 @@ from cosim.air.year.nitrogen import USUAL_C, USUAL_SUN_W_M2
 from cosim.air.year.places import Scene
 from cosim.air.year.profile import URBAN, Profile
 from cosim.air.year.settings import YearSettings
-from cosim.air.year.traffic import Period
+from cosim.air.year.traffic import Period, straggling_s
 from cosim.store.results import mesoscopic_notices
 from cosim.store.run import settings_of
 
 _SHORT_S = 1800.0
+_STRAGGLING = 0.1  # of the time that a run covers
 _FAR_BEYOND = 2.0  # times a run's own traffic
 
 
 def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_background: Sequence[str]) -> list[str]:
     run = scene.periods[0].run
     said = [notice for period in scene.periods for notice in _of_a_run(period)]
+    span_s = scene.periods[0].end_s - scene.periods[0].begin_s
+    if settings.end_hour is None and (late_s := straggling_s(run)) > max(_STRAGGLING * span_s, 60):
+        said.append(
+            f"The last few trips of {run.path.name} set off late, and add {late_s / 60:.0f} min to the time over which "
+            f"its emissions are spread. If a jam held them back, traffic's part is about {late_s / span_s:.0%} too "
+            "low: say when the demand ends, as in --set end_hour=9."
+        )
     if profile.notice:
         said.append(profile.notice)
     if profile is URBAN:
@@ -56,6 +64,10 @@ def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_
         said.append(
             "All streets are taken as open. Between buildings, traffic's part is often several times higher; give "
             "--buildings."
+        )
+        said.append(
+            "At the one open junction that we have checked against a monitor, with daily weather, NO2's mean was near "
+            "the measured, but its highest hours were three times too high."
         )
     else:
         said.append(

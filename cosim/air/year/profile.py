@@ -9,6 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cosim.catalogue.counts import days
+from cosim.catalogue.counts.columns import COLUMNS as COUNT_COLUMNS
+from cosim.catalogue.counts.reading import read_counts
 from cosim.errors import InputError
 from cosim.files.tables import Column, Table, read_table
 from cosim.samples import Floats, Ints
@@ -71,9 +74,14 @@ def profile_of(run: Run) -> Profile:
     return Profile(factor, "the profile of the scenario's counts", notice)
 
 
-def read_profile(path: Path) -> Profile:
+def read_profile(path: Path, day_first: bool | None = None) -> Profile:
     """A row for each hour, or for each month and hour. Rows with a month and no hour are factors on whole months."""
-    table = read_table(path, _COLUMNS, one_of=[["factor"], DAYS])
+    try:
+        table = read_table(path, _COLUMNS, one_of=[["factor"], DAYS])
+    except InputError:
+        if not _has_places(path):
+            raise
+        return _of_counts(path, day_first)
     by_day = [day in table for day in DAYS]
     if "factor" in table and any(by_day):
         raise InputError(f"{path} has both a factor and factors by day. Keep one or the other.")
@@ -98,6 +106,25 @@ def read_profile(path: Path) -> Profile:
         where = f" of month {missing[0, 0] + 1}" * bool(both.any())
         raise InputError(f"{path} has no factor for hour {missing[0, 1]}{where}. Give all hours from 0 to 23.")
     return Profile(factor * of_month[:, :, None], f"the profile of {path.name}")
+
+
+def _has_places(path: Path) -> bool:
+    """As counts have, and a profile has not."""
+    columns = {key: COUNT_COLUMNS[key] for key in ("edge_id", "lat", "lon")}
+    try:
+        read_table(path, columns, one_of=[["edge_id"], ["lat", "lon"]], has_known_headers=lambda _: True)
+    except InputError:
+        return False
+    return True
+
+
+def _of_counts(path: Path, day_first: bool | None) -> Profile:
+    shares = days.profile_of(days.without_outages(read_counts(path, day_first))[0])
+    if shares is None:
+        raise InputError(f"No counter of {path} has all 24 hours, so it gives no profile. Give whole days, or factors.")
+    by_day = np.array([shares.get(day, shares.get("factor")) for day in DAYS])
+    weekends = "" if DAYS[0] in shares else ", alike on every day of the week"
+    return Profile(np.tile(by_day, (12, 1, 1)), f"the profile of the counts in {path.name}{weekends}")
 
 
 def _hours(table: Table) -> Ints:

@@ -15,6 +15,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class YearSettings(AirSettings):
     profile: WholePath | None = None
     start_hour: float | None = Field(default=None, ge=0, lt=24)  # of the clock, at the run's begin
+    end_hour: float | None = Field(default=None, ge=0, le=24)  # of the clock, when the first run's demand ends
     other_runs: tuple[WholePath, ...] = ()
     studded_share: Share | Annotated[tuple[Share, ...], Field(min_length=12, max_length=12)] = 0.0  # from January on
     road_dust: bool | None = None  # by default, where there are studded tyres

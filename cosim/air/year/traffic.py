@@ -14,7 +14,8 @@ from cosim.samples import Floats
 from cosim.store.network import network_of
 from cosim.store.run import Run
 
-_SHORT_RUN_OUT_S = 180.0
+_SHORT_RUN_OUT_S, _DAY_S = 180.0, 86_400.0
+_LAST_TRIPS = 0.05
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def periods_of(
     clock: pd.Series[pd.Timestamp],
     date: pd.Timestamp | None,
     start_hour: float | None,
+    end_hour: float | None = None,
 ) -> list[Period]:
     """A run stands for its own hours of its kind of day, and for the others whose traffic is nearest to its own."""
     for run in runs:
@@ -62,6 +64,8 @@ def periods_of(
         [(begin_s + shift_s, end_s + shift_s) for begin_s, end_s in map(covered_s, runs)],
         profile.day(date),
     )
+    if end_hour is not None:
+        windows_s[0] = _until(end_hour, runs[0], windows_s[0][0], shift_s)
     covered = np.array([_hours_covered(*window_s) for window_s in windows_s])
     level = covered @ day / covered.sum(axis=1)
     if not level.all():
@@ -77,6 +81,23 @@ def periods_of(
     own = same_day & (covered[:, hour] >= np.minimum(0.5, covered.max(axis=1, keepdims=True)))
     chosen = np.where(own, -covered[:, hour], unlike).argmin(axis=0)
     return [Period(run, *windows_s[row], (chosen == row) * factor / level[row]) for row, run in enumerate(runs)]
+
+
+def _until(end_hour: float, run: Run, begin_s: float, shift_s: float) -> tuple[float, float]:
+    end_s = begin_s + ((3600 * end_hour - begin_s) % _DAY_S or _DAY_S)
+    least_s, most_s = run.vehicles["depart_s"].median() + shift_s, run.manifest["end_s"] + shift_s
+    if not least_s <= end_s <= most_s:
+        raise InputError(
+            f"end_hour is {end_hour:g}, but half of the trips of {run.path} set off after hour {least_s / 3600:.2f}, "
+            f"and it ends at {most_s / 3600:.2f}. Give the hour at which its demand ends, and check start_hour."
+        )
+    return begin_s, end_s
+
+
+def straggling_s(run: Run) -> float:
+    """How much longer the last departures take than they would at the others' pace, as when a jam holds them back."""
+    first_s, most_s, last_s = run.vehicles["depart_s"].quantile([0, 1 - _LAST_TRIPS, 1])
+    return float(last_s - first_s - (most_s - first_s) / (1 - _LAST_TRIPS))
 
 
 def _hours_covered(begin_s: float, end_s: float) -> Floats:

@@ -35,7 +35,7 @@ def command(
     ],
     weather: Annotated[Path | None, _file("A year's weather: EPW, AERMET .sfc, NOAA ISD or a table.")] = None,
     background: Background = None,
-    profile: Annotated[Path | None, _file("Traffic by hour, and by day and month.")] = None,
+    profile: Annotated[Path | None, _file("Traffic by hour, and by day and month; or counts.")] = None,
     receptors: Annotated[Path | None, _file("Places to give values for.")] = None,
     buildings: Annotated[str | None, _file("Outlines, to find street canyons; or `scenario`.")] = None,
     canyons: Annotated[Path | None, _file("Edges with a width and a building height.")] = None,

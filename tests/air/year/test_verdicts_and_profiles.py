@@ -85,3 +85,18 @@ def test_a_bad_profile_is_refused(tmp_path, rows, cause):
 
 def test_the_urban_profile_is_in_per_cent_of_a_weekday():
     assert URBAN.factor[0].sum(axis=1) == pytest.approx([100, 82, 68])
+
+
+def test_counts_give_their_profile(tmp_path):
+    """5 January 2024 was a Friday. A day without a vehicle is an outage."""
+    head = "date,edge_id," + ",".join(f"veh_{hour:02}" for hour in range(24))
+    rows = [
+        f"2024-01-0{day},A0A1," + ",".join(str(scale * (hour + 1)) for hour in range(24))
+        for day, scale in ((4, 0), (5, 10), (6, 5), (7, 2))
+    ]
+    found = profile(tmp_path, "\n".join([head, *rows]))
+    clock = pd.Series(pd.to_datetime(["2024-06-03 00:00", "2024-06-03 08:00", "2024-06-08 08:00", "2024-06-09 08:00"]))
+    assert found.at(clock) / found.at(clock)[0] == pytest.approx([1, 9, 4.5, 1.8], rel=1e-3)
+    assert "alike on every day" in profile(tmp_path, f"{head}\n{rows[1]}").description
+    with pytest.raises(cosim.InputError, match="has all 24 hours"):
+        profile(tmp_path, "edge_id,time,vehicles\nA0A1,08:00,500")

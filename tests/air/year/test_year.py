@@ -205,3 +205,22 @@ def test_the_command(run, files):
     assert verdicts["verdict"].to_dict() == {"PM10": "not judged", "PM2.5": "not judged", "NO2": "above"}
     assert "> 40" in cli("annual", run.path, "--background", "NO2=45", "--no-report").stdout
     assert "no weather, so it has no year" in refusal(cli("annual", run.path, "--set", "model=cone"))
+
+
+def test_trips_that_a_jam_holds_back_still_belong_to_their_hour(town, files):
+    """All are due within six minutes, but four wait behind a car that stands in their way until 600 s."""
+    demand = (
+        '<vehicle id="stuck" route="north" depart="0" departPos="6">'
+        '<stop lane="B0B1_0" endPos="6" until="600"/></vehicle>'
+        '<flow id="east" route="east" end="360" period="4"/>'
+        '<flow id="held" route="north" begin="1" end="5" period="1" departPos="5"/>'
+    )
+    run = cosim.run(town.scenario(demand).sumocfg, town.folder / "held", report=False)
+    given = STEADY | files(receptors=RECEPTORS, profile=FLAT) | {"maps": False, "start_hour": 8}
+    spread, told = year_of(run, **given), year_of(run, **given, end_hour=8.1)
+    nox_g = run.summary["exhaust_g"]["real_world"]["NOx"]
+    assert told["emitted_kg"]["NOx"]["exhaust"] == pytest.approx(nox_g * 10 * 8760 / 1000, rel=1e-4)
+    assert ["end_hour" in " ".join(year["warnings"]) for year in (spread, told)] == [True, False]
+    for hour in (8.01, 9):
+        with pytest.raises(cosim.InputError, match="the hour at which its demand ends"):
+            year_of(run, **given, end_hour=hour)
