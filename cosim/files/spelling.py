@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _FORMS = re.compile(r"\[(?:([^|\]]*)\|)?([^\]]*)\]")
 
@@ -13,6 +13,11 @@ def counted(count: float, words: str, style: str = ",.0f") -> str:
     """The count and its words, as in "row[s] [was|were] left out". Keep users' text out of ``words``."""
     figure = format(count, style)
     return f"{figure} {_FORMS.sub(lambda forms: forms[1 if figure == '1' else 2] or '', words)}"
+
+
+def listed(words: Sequence[str]) -> str:
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

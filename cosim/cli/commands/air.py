@@ -59,7 +59,7 @@ def command(
     """Compute concentrations for a run, or for a table of roads."""
     from cosim.air.weather.site import Site
     from cosim.files.writing import refuse_existing, write_csv
-    from cosim.report.tables.air import buildings_sentence, limits_table, receptors_table
+    from cosim.report.tables.air import buildings_sentence, limit_tables, receptors_table, unjudged_sentences
     from cosim.report.tables.totals import exhaust_sentence
 
     if output:
@@ -97,6 +97,8 @@ def command(
     if "buildings" in summary:
         print(buildings_sentence(summary["buildings"]))
     print(f"For {summary['conditions']}, in µg/m³:")
-    for shown in [limits_table(summary), *([receptors_table(summary)] if summary["receptors_ug_m3"] else [])]:
+    for shown in [*limit_tables(summary), *([receptors_table(summary)] if summary["receptors_ug_m3"] else [])]:
         print_table(shown.header, shown.rows)
+    for sentence in unjudged_sentences(summary):
+        print(sentence)
     print(f"Maps: {folder / 'air'}" if no_report else f"Report: {folder / 'report.html'}")

@@ -31,7 +31,9 @@ def chapter(run: Run, _: StreetMap) -> Chapter | None:
             " In this mesoscopic run SUMO times each segment exactly, and we in whole steps. Its tripinfo also lacks "
             "the segments that vehicles are on at the end. The ledger shows both as unexplained."
         )
-    return Chapter("Against SUMO", [lead, _parity_plots(run), _ledger_table(run.summary["ledger"])])
+    return Chapter(
+        "Do our figures agree with SUMO's?", [lead, _parity_plots(run), _ledger_table(run.summary["ledger"])]
+    )
 
 
 def _parity_plots(run: Run) -> Picture:

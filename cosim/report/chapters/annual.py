@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -17,10 +17,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cosim.air.limits import LIMITS
-from cosim.report.kit.figures import BLUE, GREEN, ORANGE, PURPLE, RED, WIDTH_IN, Picture, panels, picture
+from cosim.report.kit.figures import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    RED,
+    WIDTH_IN,
+    Choice,
+    Picture,
+    map_picture,
+    panels,
+    picture,
+)
+from cosim.report.kit.labels import shortened
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.numbers import portion
-from cosim.report.kit.street_map import StreetMap
+from cosim.report.kit.street_map import StreetMap, receptor_size
 from cosim.report.tables import annual_places as places
 from cosim.report.tables.annual import limits_table
 from cosim.report.tables.totals import exhaust_sentence
@@ -33,7 +46,6 @@ _BANDS = (("Blues", 0.03, 0.35), ("YlOrBr", 0.08, 0.35), ("Oranges", 0.45, 0.75)
 _SHADES = 5  # between two limits
 _SOURCE_COLOURS = ("#c9ced6", BLUE, ORANGE, RED, GREEN, PURPLE)
 _SECTORS, _SPEEDS_M_S = 16, (0, 2, 4, 6, 8, np.inf)
-_MOST_LABELS = 12
 
 
 def chapter(run: Run, streets: StreetMap) -> Chapter | None:
@@ -45,7 +57,7 @@ def chapter(run: Run, streets: StreetMap) -> Chapter | None:
         *places.verdict_sentences(verdicts),
         f"Modelled for {summary['conditions']}, from {hours['used']:,} of the year's {hours['all']:,} hours. Nothing "
         f"here was measured. {exhaust_sentence(summary)}"
-        + " Read the warnings at this chapter's end before you quote a verdict."
+        + " Read the caveats before you quote a verdict."
         * bool(summary["warnings"]),
     ]
     if (limits := limits_table(summary)).rows:
@@ -59,12 +71,13 @@ def chapter(run: Run, streets: StreetMap) -> Chapter | None:
                 f"Of {len(receptors):,} receptors, these {len(worst)} are highest against the limits for 2030. "
                 "The layers annual-receptors and annual-verdicts of cosim export have them all."
             )
-        parts += [places.receptor_verdicts_table(worst, verdicts), _sources(worst, verdicts)]
-        parts.append(places.sources_table(worst, verdicts))
+        if len((judged := places.receptor_verdicts_table(worst, verdicts)).header) > 1:
+            parts.append(judged)
+        parts += [_sources(worst, verdicts), places.sources_table(worst, verdicts)]
     if "grid" in summary:
         parts += [places.worst_streets_table(run.annual("streets"), verdicts, pollutant) for pollutant in MAPPED]
     parts.append(_wind_rose(run.annual("weather")))
-    return Chapter("A year of air", [*parts, *(f"Warning: {warning}" for warning in summary["warnings"])])
+    return Chapter("Does a year of air keep the limits?", parts)
 
 
 def _limit_colours(pollutant: str) -> ScalarMappable:
@@ -75,26 +88,30 @@ def _limit_colours(pollutant: str) -> ScalarMappable:
     return ScalarMappable(BoundaryNorm([0, *np.concatenate(steps)], len(colours)), ListedColormap(colours))
 
 
-def _maps(run: Run, streets: StreetMap, summary: Mapping[str, Any], receptors: pd.DataFrame | None) -> Picture:
+def _maps(run: Run, streets: StreetMap, summary: Mapping[str, Any], receptors: pd.DataFrame | None) -> Choice:
     cells, kerbs, grid = run.annual("map"), run.annual("streets"), summary["grid"]
     west, south = grid["column"], grid["row"]
     extent_km = np.array([west, west + grid["columns"], south, south + grid["rows"]]) * grid["cell_m"] / 1000
-    figure, charts = panels(1, 2, max(0.5 * streets.height_in, 2.6) + 1)
-    for axes, pollutant in zip(charts, MAPPED, strict=True):
+    caption = (
+        f"Annual means in cells of {grid['cell_m']:g} m. Streets have the colour of their worse kerb, and receptors "
+        "(circles) their own. The hue changes at each limit."
+    )
+    maps = {}
+    for pollutant in places.SHOWN:
+        figure, axes = streets.sheet()
         column, scale = f"{pollutant}_ug_m3", _limit_colours(pollutant)
         means = cells[column].to_numpy().reshape(grid["columns"], grid["rows"]).T
         axes.imshow(scale.to_rgba(means), origin="lower", extent=tuple(extent_km))
         draw_places(axes, streets, scale, kerbs.set_index("edge_id")[column], receptors, column)
-        axes.set_title(pollutant + ", traffic's part alone" * (pollutant not in summary["background_ug_m3"]))
-        bar = figure.colorbar(scale, ax=axes, location="bottom", shrink=0.85, extend="max", label="annual mean, µg/m³")
+        alone = ", traffic's part alone" * (pollutant not in summary["background_ug_m3"])
+        axes.set_title(f"{pollutant}{alone}: annual mean, µg/m³")
+        bar = figure.colorbar(scale, ax=axes, shrink=0.85, aspect=30, pad=0.02, extend="max")
         limits = _ANNUAL_LIMITS[pollutant]
-        bar.set_ticks([0, *limits.values()], labels=["0", *(f"{level:g}\n{name}" for name, level in limits.items())])
+        labels = ["0", *(f"{level:g} {name.removesuffix(' 2021')}" for name, level in limits.items())]
+        bar.set_ticks([0, *limits.values()], labels=labels, fontsize=8)
         bar.minorticks_off()
-    return picture(
-        figure,
-        f"Annual means in cells of {grid['cell_m']:g} m. Streets have the colour of their worse kerb, and receptors "
-        "(circles) their own. The hue changes at each limit.",
-    )
+        maps[pollutant] = map_picture(figure, caption)
+    return Choice(maps, printed=MAPPED)
 
 
 def draw_places(
@@ -105,37 +122,17 @@ def draw_places(
     receptors: pd.DataFrame | None,
     column: str,
 ) -> None:
-    """Streets and receptors in the colours of their values. The frame grows to hold the receptors."""
+    """Streets and receptors in the colours of their values."""
     streets.draw(axes, "#00000030", 0.25)
     values = streets.edges["edge_id"].map(by_edge).to_numpy(dtype=float)
     rows = np.argsort(np.abs(values))[: np.isfinite(values).sum()]  # the largest are drawn last, on top
     lines_km, width = [streets.lines_km[row] for row in rows], 2.2 if len(rows) < 300 else 0.9
     for colours, extra in (("#00000060", 0.5), (scale.to_rgba(values[rows]), 0)):
         axes.add_collection(LineCollection(lines_km, colors=colours, linewidths=width + extra, zorder=3), autolim=False)
-    if receptors is None:
-        return
-    points_km, is_few = receptors[["x_m", "y_m"]].to_numpy() / 1000, len(receptors) <= _MOST_LABELS
-    fill = scale.to_rgba(receptors[column].to_numpy())
-    axes.scatter(
-        points_km[:, 0], points_km[:, 1], 45 if is_few else 12, fill, edgecolors="black", linewidths=0.8, zorder=4
-    )
-    margin_km = 0.04 * (streets.high_km - streets.low_km).max()
-    low_km = np.minimum(streets.low_km, points_km.min(axis=0) - margin_km)
-    high_km = np.maximum(streets.high_km, points_km.max(axis=0) + margin_km)
-    axes.set(xlim=(low_km[0], high_km[0]), ylim=(low_km[1], high_km[1]))
-    box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-    names, from_north = _short(receptors["name"]), np.argsort(-points_km[:, 1]) if is_few else np.arange(0)
-    for count, row in enumerate(from_north):
-        # A name goes under those that it would cover.
-        apart = np.abs(points_km[from_north[:count]] - points_km[row]) / (high_km - low_km).max()
-        offset = 6, 4 - 12 * int((apart < (0.2, 0.04)).all(axis=1).sum())
-        axes.annotate(
-            names[row], points_km[row], offset, textcoords="offset points", fontsize=8, bbox=box, in_layout=False
-        )
-
-
-def _short(names: Collection[str]) -> list[str]:
-    return [name if len(name) <= 24 else f"{name[:23]}…" for name in names]
+    if receptors is not None:
+        x_km, y_km = receptors[["x_m", "y_m"]].to_numpy().T / 1000
+        axes.scatter(x_km, y_km, receptor_size(receptors), scale.to_rgba(receptors[column].to_numpy()), zorder=4)
+    streets.annotate(axes, receptors)
 
 
 def _sources(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> Picture:
@@ -154,7 +151,7 @@ def _sources(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> Picture:
             axes.axvline(level, color="#555e6e", linestyle=":", linewidth=1)
         title = pollutant + ", traffic's part alone" * (not receptors[f"{pollutant}_background_ug_m3"].any())
         axes.set(title=title, xlabel="annual mean, µg/m³", xlim=(0, None), ylim=(len(rows) - 0.4, -0.6))
-        axes.set_yticks(rows, _short(receptors["name"]) if axes is charts[0] else [""] * len(rows))
+        axes.set_yticks(rows, [shortened(name) * (axes is charts[0]) for name in receptors["name"]])
     figure.legend(handles=list(bars.values()), loc="outside upper center", ncols=len(bars))
     return picture(
         figure,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.emissions.evaluation import REAL_WORLD
-from cosim.report.chapters.where import patch_map
+from cosim.report.kit.emission_map import emission_picture
 from cosim.report.kit.figures import BLUE, GREEN, GREY, RED, Picture, panels, picture
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.numbers import mass, percent, portion, relative_gap, significant
@@ -16,10 +16,10 @@ from cosim.report.kit.street_map import StreetMap
 from cosim.report.kit.table import Table
 from cosim.report.tables.bridge import END, SUMO, Bridge, bridge_table, bridges
 from cosim.report.tables.totals import REAL_WORLD_SPECIES
-from cosim.samples import COLD, model_column
-from cosim.store.run import Run, settings_of, stored_table
+from cosim.samples import COLD
+from cosim.store.run import Run, settings_of
 
-_TITLE = "From SUMO's figure to the real world"
+_TITLE = "Why does a real street differ from SUMO's figure?"
 
 
 def chapter(run: Run, streets: StreetMap) -> Chapter | None:
@@ -96,11 +96,7 @@ def _cold_map(run: Run, streets: StreetMap) -> list[Picture]:
     name = next((name for name in ("NOx", "CO2") if run.summary["cold_start_g"][name] > 0), None)
     if name is None:
         return []
-    column = model_column(run.summary["main_model"], REAL_WORLD, COLD + name)
-    cells = stored_table(run, "patches", columns=["x_m", "y_m", column]).groupby(["x_m", "y_m"], as_index=False).sum()
-    centres_m, milligrams = cells[["x_m", "y_m"]].to_numpy(), 1000 * cells[column].to_numpy()
-    cell_m = settings_of(run).patches.cell_m
-    return [patch_map(streets, centres_m, milligrams, cell_m, f"{name} that cold starts add", "mg")]
+    return [emission_picture(run, streets, COLD + name, f"{name} that cold starts add over the whole run.")]
 
 
 def _species(run: Run) -> Table:

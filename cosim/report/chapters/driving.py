@@ -6,7 +6,6 @@ import zlib
 
 import numpy as np
 
-from cosim.catalogue.shelf import CALM_NOTE
 from cosim.emissions import driving
 from cosim.emissions.evaluation import Evaluation
 from cosim.emissions.settings import ColdStartSettings, ResuspensionSettings
@@ -48,7 +47,7 @@ def chapter(run: Run, _: StreetMap) -> Chapter:
     )
     parts: Parts = [lead, _bands(harshness), *_effect(run, seconds)]
     if (rpa_m_s2 > driving.REAL_HIGH_M_S2).any():
-        parts.append(_advice(run))
+        parts.append(_advice(seconds))
     return Chapter(TITLE, parts)
 
 
@@ -148,9 +147,12 @@ def _whole_percent(share: float | None) -> str:
     return "–" if share is None else f"{round(100 * share):+d} %".replace("-", "−")
 
 
-def _advice(run: Run) -> str:
+def _advice(seconds: Samples) -> str:
+    """A run keeps no vType's accel or sigma, but its accelerations show the first."""
+    most_m_s2 = float(driving.CALM_DRIVER["accel"])
+    is_calm = np.quantile(seconds.acceleration_m_s2, 0.999) < 1.05 * most_m_s2
     calm = " ".join(f'{name}="{value}"' for name, value in driving.CALM_DRIVER.items())
-    first = "This scenario's cars already have" if CALM_NOTE in run.manifest["description"] else "Give cars' vTypes"
+    first = f"These cars already keep to {most_m_s2:g} m/s², like vTypes with" if is_calm else "Give cars' vTypes"
     return (
         f"{first} {calm}. On the demo, that closes a fifth of the gap below 30 km/h and nearly half of it from 30 to "
         '60, with no more teleports. carFollowModel="IDM" accel="1.2" decel="2.5" closes about three fifths and four '

@@ -18,7 +18,7 @@ from cosim.store.run import Run
 
 def chapter(run: Run, _: StreetMap) -> Chapter | None:
     summary = stored_summary(run, "exposure")
-    return Chapter("Exposure", _exposure_parts(run, summary)) if summary else None
+    return Chapter("What do people breathe?", _exposure_parts(run, summary)) if summary else None
 
 
 def _exposure_parts(run: Run, summary: Mapping[str, Any]) -> Parts:
@@ -40,7 +40,6 @@ def _exposure_parts(run: Run, summary: Mapping[str, Any]) -> Parts:
         f"The simulated day, repeated for {summary['days']:.4g} days in the air of {summary['air_conditions']}. "
         f"{exhaust_sentence(summary)} "
         "“At risk” is TRAPSim's health score below 100: that paper's own device for PM10, and no clinical measure.",
-        *summary["warnings"],
         exposure_table(summary),
         picture(figure, "The people followed, by group."),
         *([awareness_sentence(summary["awareness"])] if "awareness" in summary else []),

@@ -21,7 +21,7 @@ def chapter(run: Run, streets: StreetMap) -> Chapter | None:
         return None
     label, basis = _ODE_BASIS[run.summary["macro"]["evidence"]]
     return Chapter(
-        "Against the macroscopic ODE", [basis, _ode_over_simulation(run, label), _ode_by_zone(run, streets, label)]
+        "Does the macroscopic ODE agree?", [basis, _ode_over_simulation(run, label), _ode_by_zone(run, streets, label)]
     )
 
 

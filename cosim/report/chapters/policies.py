@@ -10,7 +10,7 @@ from cosim.store.run import Run
 
 
 def chapter(run: Run, _: StreetMap) -> Chapter | None:
-    return Chapter("Policies", [_policy_table(run)]) if run.manifest["policies"] else None
+    return Chapter("What did the policies do?", [_policy_table(run)]) if run.manifest["policies"] else None
 
 
 def _policy_table(run: Run) -> Table:

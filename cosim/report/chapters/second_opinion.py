@@ -33,7 +33,9 @@ def chapter(run: Run, _: StreetMap) -> Chapter | None:
         "Its cars and vans have the engines of 2022 models on the US EPA's dynamometers, and older ones use more. "
         "Neither is a measurement of this traffic: their gap shows how much the choice of model matters."
     )
-    return Chapter("A second opinion", [lead, _rates_by_motion(run), _gap_by_situation(run), _vehicles_used(run)])
+    return Chapter(
+        "What does a physical model say?", [lead, _rates_by_motion(run), _gap_by_situation(run), _vehicles_used(run)]
+    )
 
 
 def _both_co2(run: Run) -> pd.DataFrame:

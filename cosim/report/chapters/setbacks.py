@@ -24,7 +24,7 @@ from cosim.store.run import Run
 
 def chapter(run: Run, _: StreetMap) -> Chapter | None:
     summary = stored_summary(run, "setback")
-    return Chapter("Setbacks", _setback_parts(run, summary)) if summary else None
+    return Chapter("How far back should homes stand?", _setback_parts(run, summary)) if summary else None
 
 
 def _setback_parts(run: Run, summary: Mapping[str, Any]) -> Parts:
@@ -36,7 +36,6 @@ def _setback_parts(run: Run, summary: Mapping[str, Any]) -> Parts:
         "longer lifts the "
         "background over a limit. Emissions are "
         f"{'of the busiest hour' if settings['source'] == 'traffic' else 'at capacity'}. {exhaust_sentence(summary)}",
-        *summary["warnings"],
         *setback_tables(summary),
         Picture("The buffers around the streets.", (run.path / "setback" / "buffers.png").read_bytes()),
     ]
@@ -55,6 +54,7 @@ def draw_setbacks(run: Run, zones: Mapping[str, BaseGeometry], land: BaseGeometr
     with house_style():
         figure, (axes,) = panels(1, 1, streets.height_in)
         streets.draw(axes)
+        streets.annotate(axes, streets.receptors)
         for shape, colour, alpha, _ in layers:
             _fill(axes, shape and shape.intersection(frame), colour, alpha)
         handles = [

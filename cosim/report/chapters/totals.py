@@ -16,7 +16,9 @@ WEAR_SIZES = ("TSP", "PM10", "PM2.5", "PM1", "PM0.1")
 
 
 def chapter(run: Run, _: StreetMap) -> Chapter:
-    return Chapter("Totals", [totals_table(run.summary), _wear_table(run.summary), _classes_table(run)])
+    return Chapter(
+        "What was emitted, and by what?", [totals_table(run.summary), _wear_table(run.summary), _classes_table(run)]
+    )
 
 
 def _wear_table(summary: Mapping[str, Any]) -> Table:

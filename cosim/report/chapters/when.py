@@ -12,7 +12,11 @@ from cosim.store.run import Run, has_table
 
 
 def chapter(run: Run, _: StreetMap) -> Chapter | None:
-    return Chapter("When", [_time_series(run), models_table(run.summary)]) if has_table(run, "macro") else None
+    return (
+        Chapter("When is it emitted?", [_time_series(run), models_table(run.summary)])
+        if has_table(run, "macro")
+        else None
+    )
 
 
 def _time_series(run: Run) -> Picture:

@@ -1,57 +1,46 @@
-"""Maps of what was emitted."""
+"""The worst streets in figures, and a map of wear."""
 
 from __future__ import annotations
 
-import numpy as np
-from matplotlib.colors import LogNorm
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+import math
 
-from cosim.report.kit.figures import Picture, panels, picture
-from cosim.report.kit.layout import Chapter
-from cosim.report.kit.street_map import HEAT, StreetMap, draw_cells
-from cosim.samples import Floats
-from cosim.store.run import Run, settings_of, stored_table
+from cosim.report.kit.emission_map import emission_picture
+from cosim.report.kit.layout import Chapter, Parts
+from cosim.report.kit.numbers import mass_unit, significant
+from cosim.report.kit.street_map import StreetMap
+from cosim.report.kit.table import Table
+from cosim.store.run import Run
+from cosim.store.worst_streets import QUEUE_BELOW_KM_H, STRETCH_M, traffic_hours
 
-_DECADES_SHOWN = 3
-
-
-def chapter(run: Run, streets: StreetMap) -> Chapter:
-    return Chapter("Where", _patch_maps(run, streets))
+_SHARES = {"queue_share": "Queueing", "truck_share": "Trucks, buses", "cold_share": "Cold starts"}
 
 
-def _patch_maps(run: Run, streets: StreetMap) -> list[Picture]:
-    cell_m = settings_of(run).patches.cell_m
-    wear = [f"{source}_PM10_g" for source in run.summary["wear_g"]]
-    cells = (
-        stored_table(run, "patches", columns=["x_m", "y_m", "CO2_g", *wear])
-        .groupby(["x_m", "y_m"], as_index=False)
-        .sum()
-    )
-    layers = (
-        ("Exhaust CO2", "kg", cells["CO2_g"] / 1000),
-        ("Tyre, brake and road wear, PM10", "mg", cells[wear].sum(axis=1) * 1000),
-    )
-    return [
-        patch_map(streets, cells[["x_m", "y_m"]].to_numpy(), amounts.to_numpy(), cell_m, title, unit)
-        for title, unit, amounts in layers
-        if (amounts > 0).any()
+def chapter(run: Run, streets: StreetMap) -> Chapter | None:
+    parts: Parts = [_streets_table(run, streets)] if len(streets.worst) else []
+    if run.summary["wear_g"]["brake"]["PM10"] > 0:
+        parts.append(emission_picture(run, streets, "brake_PM10", "PM10 from brakes over the whole run."))
+    return Chapter("Where is most emitted, and why?", parts) if parts else None
+
+
+def _streets_table(run: Run, streets: StreetMap) -> Table:
+    worst = streets.worst
+    scale, unit = mass_unit(worst["g_m_h"].max())
+    rows = [
+        [
+            f"{number}. {street['name']}",
+            f"{street['length_m']:,.0f}",
+            significant(street["g_m_h"] / scale, 3),
+            f"{street['vehicles_h']:,.0f}",
+            f"{street['speed_km_h']:.0f}",
+            *("–" if math.isnan(street[key]) else f"{100 * street[key]:.0f} %" for key in _SHARES),
+        ]
+        for number, street in enumerate(worst.to_dict("records"), 1)
     ]
-
-
-def patch_map(streets: StreetMap, centres_m: Floats, amounts: Floats, cell_m: float, title: str, unit: str) -> Picture:
-    figure, (axes,) = panels(1, 1, streets.height_in)
-    streets.draw(axes)
-    order = np.argsort(amounts)[(amounts <= 0).sum() :]  # the largest are drawn last, on top
-    highest = amounts.max()
-    lowest = np.clip(np.quantile(amounts[order], 0.05), highest / 10**_DECADES_SHOWN, highest / 10)
-    cells = draw_cells(axes, centres_m[order], amounts[order], cell_m, HEAT, LogNorm(lowest, highest))
-    axes.set_title(title)
-    bar = figure.colorbar(
-        cells, ax=axes, label=f"{unit} in each {cell_m:g} m cell", extend="min", shrink=0.75, aspect=30
+    return Table(
+        f"Each street's worst stretch of {STRETCH_M:g} m or more, where it is that long, in both directions. Figures "
+        f"are by the {worst['model'].iloc[0]} model, and means over the {traffic_hours(run):.3g} h from the first "
+        f"departure to the last arrival. Queueing is the share of time below {QUEUE_BELOW_KM_H:g} km/h, trucks and "
+        f"buses that of the traffic, and cold starts that of the {streets.pollutant}.",
+        ["Street", "Stretch, m", f"{streets.pollutant}, {unit}/m/h", "Vehicles/h", "km/h", *_SHARES.values()],
+        rows,
     )
-    bar.ax.yaxis.set(
-        major_locator=LogLocator(subs=(1, 3)),
-        major_formatter=FuncFormatter(lambda value, _: f"{value:,g}"),
-        minor_formatter=NullFormatter(),
-    )
-    return picture(figure, f"{title} over the whole run, on a logarithmic scale. Grey streets have none.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -48,10 +48,19 @@ _TICK_STEPS_S = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 
 class Picture:
     caption: str
     png: bytes
+    is_map: bool = False
 
     @property
     def data_url(self) -> str:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Maps that take turns in one place, by their labels. The first is shown at first."""
+
+    pictures: Mapping[str, Picture]
+    printed: Collection[str] = ()  # beside the one that is chosen
 
 
 @contextmanager
@@ -68,6 +77,11 @@ def panels(rows: int, columns: int, height_in: float) -> tuple[Figure, list[Axes
 def picture(figure: Figure, caption: str) -> Picture:
     figure.savefig(buffer := io.BytesIO(), format="png")
     return Picture(caption, buffer.getvalue())
+
+
+def map_picture(figure: Figure, caption: str) -> Picture:
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=160, pil_kwargs={"compress_level": 3})
+    return Picture(caption, buffer.getvalue(), is_map=True)
 
 
 def clock_axis(axes: Axes, begin_s: float, end_s: float) -> None:

@@ -9,21 +9,33 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cosim.files.spelling import counted
 from cosim.files.writing import write_whole
-from cosim.report.kit.figures import Picture
+from cosim.report.kit.figures import Choice, Picture
 from cosim.report.kit.numbers import clock
 from cosim.report.kit.table import Table
 
-Parts = list[str | Table | Picture]
+
+@dataclass(frozen=True)
+class Verdict:
+    evidence: str  # verification, fit or prediction
+    question: str
+    answer: str
+    passed: bool
+
+
+Part = str | Table | Picture | Choice | Verdict
+Parts = list[Part]
 
 
 @dataclass(frozen=True)
 class Chapter:
     title: str
-    parts: Sequence[str | Table | Picture]
+    parts: Sequence[Part]
+    anchor: str = ""  # for links to it
 
 
 def write_html(path: Path, template: str, chapters: Sequence[Chapter], **values: Any) -> None:
     templates = Environment(loader=PackageLoader("cosim.report"), autoescape=True, undefined=StrictUndefined)
-    templates.filters["clock"] = clock
+    templates.filters.update(clock=clock, counted=counted)
     write_whole(path, templates.get_template(template).render(chapters=chapters, **values))

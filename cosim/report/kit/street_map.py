@@ -13,13 +13,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.figure import Figure
 from matplotlib.offsetbox import AnchoredText
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from cosim.report.kit.figures import WIDTH_IN
 from cosim.report.kit.labels import Labels
-from cosim.samples import Bools, Floats
+from cosim.samples import Floats
 from cosim.store.run import Run, has_table, settings_of, stored_table
+from cosim.store.worst_streets import worst_streets
 
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.06, 0.95, 256)))
@@ -35,6 +37,12 @@ def map_credit(run: Run) -> str:
     return OSM_CREDIT if from_osm or "OpenStreetMap" in run.manifest["description"] else ""
 
 
+def receptors_of(run: Run, result: str) -> pd.DataFrame | None:
+    if not has_table(run, name := f"{result}/receptors"):
+        return None
+    return stored_table(run, name, columns=["name", "x_m", "y_m"]).drop_duplicates("name")
+
+
 class StreetMap:
     """The network's lines, framed around the traffic and the receptors."""
 
@@ -47,24 +55,42 @@ class StreetMap:
         points_km = stored_table(run, "patches", columns=["x_m", "y_m"]).to_numpy() / 1000
         if not len(points_km):
             points_km = np.vstack(self.lines_km)
-        if self.receptors is not None:
-            points_km = np.vstack([points_km, self.receptors[["x_m", "y_m"]].to_numpy() / 1000])
+        for result in ("annual", "air"):
+            if (receptors := receptors_of(run, result)) is not None:
+                points_km = np.vstack([points_km, receptors[["x_m", "y_m"]].to_numpy() / 1000])
         margin_km = max(0.04 * np.ptp(points_km, axis=0).max(), settings_of(run).patches.cell_m / 1000)
         self.low_km, self.high_km = points_km.min(axis=0) - margin_km, points_km.max(axis=0) + margin_km
 
     @cached_property
     def receptors(self) -> pd.DataFrame | None:
         """The year's, or else those of the run's own air."""
-        for name in ("annual/receptors", "air/receptors"):
-            if has_table(self._run, name):
-                return stored_table(self._run, name, columns=["name", "x_m", "y_m"]).drop_duplicates("name")
-        return None
+        year = receptors_of(self._run, "annual")
+        return receptors_of(self._run, "air") if year is None else year
 
     @property
     def height_in(self) -> float:
         """Of a figure that the map fills."""
         width_km, height_km = self.high_km - self.low_km
         return float(np.clip(0.82 * WIDTH_IN * height_km / width_km + 0.8, 3.0, 8.5))
+
+    @cached_property
+    def pollutant(self) -> str:
+        """That by which streets are ranked: NOx, where any was emitted."""
+        exhaust_g = self._run.summary["exhaust_g"]
+        grams = exhaust_g.get("real_world") or exhaust_g[self._run.summary["main_model"]]
+        return next((name for name in ("NOx", "CO2") if grams.get(name)), "tyre_PM10")
+
+    @cached_property
+    def worst(self) -> pd.DataFrame:
+        return worst_streets(self._run, self.pollutant)
+
+    def sheet(self) -> tuple[Figure, Axes]:
+        """For one map and its colour bar. Fixed margins spare the second drawing that a layout needs."""
+        width_km, height_km = self.high_km - self.low_km
+        height_in = float(np.clip(5.5 * height_km / width_km, 3.0, 6.2)) + 0.35
+        figure = Figure(figsize=(6.6, height_in))
+        figure.subplots_adjust(0.005, 0.05 / height_in, 0.995, 1 - 0.3 / height_in)
+        return figure, figure.add_subplot()
 
     def draw(self, axes: Axes, colours: str | list[str] = "#c9ced6", width: float = 0.5) -> None:
         if isinstance(colours, str):  # one broken line is drawn far sooner than thousands
@@ -96,8 +122,8 @@ class StreetMap:
             for name, point_km in zip(receptors["name"], points_km, strict=True) if is_few else ():
                 labels.beside(name, point_km, fontstyle="italic", fontweight="bold")
         for name in list(dict.fromkeys([*first, *self._busiest_names]))[:_NAMES_TRIED]:
-            if len(places := self._places_km(name)):
-                labels.along(name, places)
+            if name in self._places_km:
+                labels.along(name, self._places_km[name])
 
     @cached_property
     def _one_line_km(self) -> Floats:
@@ -122,17 +148,11 @@ class StreetMap:
     def _busiest_names(self) -> Sequence[str]:
         return self._named.groupby("name")["driven"].sum().nlargest(_NAMES_TRIED).index.tolist()
 
-    def _places_km(self, name: str) -> Floats:
-        pieces = self._named[self._named["name"] == name].head(_PLACES_TRIED)
-        return pieces[["x_km", "y_km", "angle_deg"]].to_numpy()
-
-    def outline(self, axes: Axes, chosen: Bools) -> None:
-        """A dashed line around some of the streets."""
-        import shapely
-
-        points_km = np.vstack([line for line, inside in zip(self.lines_km, chosen, strict=True) if inside])
-        hull = shapely.MultiPoint(points_km).convex_hull.buffer(0.01)
-        axes.plot(*shapely.get_coordinates(hull).T, "k--", linewidth=0.9, zorder=3)
+    @cached_property
+    def _places_km(self) -> dict[Any, Floats]:
+        pieces = self._named.groupby("name").head(_PLACES_TRIED)
+        places = pieces[["x_km", "y_km", "angle_deg"]].to_numpy()
+        return {name: places[rows] for name, rows in pieces.groupby("name").indices.items()}
 
 
 def receptor_size(receptors: pd.DataFrame) -> float:

@@ -46,6 +46,7 @@ def _difference(cells: pd.DataFrame, streets: StreetMap, first: Run, zone: Colle
     inside = streets.edges["edge_id"].isin(zone)
     for axes, name in zip(charts, shown, strict=False):
         streets.draw(axes)
+        streets.annotate(axes, None)
         if zone:
             streets.outline(axes, inside.to_numpy())
         widest = max(float(cells[name].abs().max()), 1e-9)

@@ -22,10 +22,10 @@ from cosim.report.chapters import (
 )
 from cosim.report.kit.figures import house_style
 from cosim.report.kit.layout import Chapter, write_html
-from cosim.report.kit.numbers import mass, significant
 from cosim.report.kit.street_map import StreetMap
+from cosim.report.pages.caveats import caveats
+from cosim.report.pages.front import front, traffic_sentence
 from cosim.report.pages.verdicts import verdicts
-from cosim.report.tables.totals import wear_total_g
 from cosim.store.run import Run, settings_of
 
 _CHAPTERS = (
@@ -34,45 +34,35 @@ _CHAPTERS = (
     policies,
     where,
     when,
-    air,
     annual,
+    air,
     setbacks,
     exposure,
-    against_sumo,
-    second_opinion,
-    driving,
-    ode,
 )
+_CHECKS = (driving, second_opinion, ode, against_sumo)
 
 
 def write_page(run: Run) -> Path:
-    with house_style():
-        chapters = _chapters(run)
+    checks = verdicts(run)
+    to_know = caveats(run, checks)
+    first_screen, chapters = None, [to_know.chapter]
+    if run.summary["vehicle_steps"]:
+        with house_style():
+            first_screen = front(run, streets := StreetMap(run))
+            chapters = [
+                *(topic.chapter(run, streets) for topic in _CHAPTERS),
+                to_know.chapter,
+                *(topic.chapter(run, streets) for topic in _CHECKS),
+                Chapter("Do this run's checks pass?", checks) if checks else None,
+            ]
     write_html(
         path := run.path / "report.html",
         "run.html",
-        chapters,
+        [chapter for chapter in chapters if chapter],
         run=run,
-        headlines=_headlines(run),
-        verdicts=verdicts(run),
+        traffic=traffic_sentence(run),
+        front=first_screen,
+        caveats=to_know,
         methods={name: EXHAUST_MODELS[name].method for name in settings_of(run).models},
     )
     return path
-
-
-def _headlines(run: Run) -> list[tuple[str, str]]:
-    summary = run.summary
-    exhaust_g = summary["exhaust_g"][summary["main_model"]]
-    return [
-        (f"{summary['vehicles']:,}", "vehicles"),
-        (f"{significant(summary['distance_km'])} km", "driven"),
-        *((mass(exhaust_g[name]), f"of {name}") for name in ("CO2", "NOx") if name in exhaust_g),
-        (mass(wear_total_g(summary, "PM10")), "of PM10 from wear"),
-    ]
-
-
-def _chapters(run: Run) -> list[Chapter]:
-    if not run.summary["vehicle_steps"]:
-        return []
-    streets = StreetMap(run)
-    return [chapter for topic in _CHAPTERS if (chapter := topic.chapter(run, streets))]

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import pandas as pd
 
 from cosim.emissions.exhaust.polynomial import is_tabulated
+from cosim.report.kit.layout import Verdict
 from cosim.report.kit.numbers import percent, relative_gap
 from cosim.samples import EXHAUST_QUANTITIES, column_name
 from cosim.store.run import Run, has_table
@@ -16,14 +15,6 @@ STEP_TOLERANCE = 1e-4
 TOTAL_TOLERANCE = 1e-3
 MESOSCOPIC_TOLERANCE = 0.05
 ODE_TOLERANCE = 0.05
-
-
-@dataclass(frozen=True)
-class Verdict:
-    evidence: str  # verification, fit or prediction
-    question: str
-    answer: str
-    passed: bool
 
 
 def verdicts(run: Run) -> list[Verdict]:

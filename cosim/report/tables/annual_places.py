@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from cosim.files.spelling import counted, listed
 from cosim.report.kit.numbers import significant
 from cosim.report.kit.table import Table
 
@@ -19,32 +20,38 @@ _DOUBT = "A ? marks a verdict that would change if traffic's part were half or t
 
 
 def verdict_sentences(verdicts: pd.DataFrame) -> list[str]:
-    """One for each standard that can be judged, and one for what cannot."""
+    return [sentence for sentence, _ in verdict_findings(verdicts)]
+
+
+def verdict_findings(verdicts: pd.DataFrame) -> list[tuple[str, str]]:
+    """A sentence for each standard that can be judged and one for what cannot, with "met", "missed" or "open"."""
     said = []
     for standard, subject in STANDARD_NAMES.items():
         rules = verdicts[verdicts["standard"] == standard]
         above, below = (rules[rules["verdict"] == verdict] for verdict in ("above", "below"))
         if len(above):
             doubt = "" if above["certain"].any() else " That would change if traffic's part were half as large."
-            said.append(f"{subject} are exceeded {_extent(above, rules)}, by {_listed(above['pollutant'])}.{doubt}")
+            text = f"{subject} are exceeded {_extent(above, rules)}, by {_listed(above['pollutant'])}.{doubt}"
+            said.append((text, "missed"))
         elif len(below):
             doubt = "" if below["certain"].all() else " That would change if traffic's part were twice as large."
-            said.append(f"{subject} for {_listed(below['pollutant'])} are met {_extent(below, rules)}.{doubt}")
+            text = f"{subject} for {_listed(below['pollutant'])} are met {_extent(below, rules)}.{doubt}"
+            said.append((text, "open" if doubt else "met"))
     if len(unjudged := verdicts["pollutant"][verdicts["verdict"] == "not judged"]):
-        said.append(f"For want of a background or of enough hours, not all limits for {_listed(unjudged)} are judged.")
+        text = f"For want of a background or of enough hours, not all limits for {_listed(unjudged)} are judged."
+        said.append((text, "open"))
     return said
 
 
 def _listed(names: Iterable[str]) -> str:
-    *most, last = sorted(set(names))
-    return f"{', '.join(most)} and {last}" if most else last
+    return listed(sorted(set(names)))
 
 
 def _extent(some: pd.DataFrame, every: pd.DataFrame) -> str:
     some, every = (rows.drop_duplicates(["where", "name"]) for rows in (some, every))
     parts = []
     if receptors := (every["where"] == "receptor").sum():
-        parts.append(f"at {(some['where'] == 'receptor').sum():,} of {receptors:,} receptor{'s' * int(receptors > 1)}")
+        parts.append(f"at {(some['where'] == 'receptor').sum():,} of {counted(receptors, 'receptor[s]')}")
     if (every["where"] == "street").any():
         some_km, all_km = (significant(rows["length_m"].sum() / 1000, 3) for rows in (some, every))
         parts.append(f"along {some_km} of {all_km} km of streets")
@@ -99,9 +106,16 @@ def receptor_verdicts_table(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> 
         [_receptor_name(place), *_verdict_cells(judged[judged["name"] == place["name"]])]
         for place in receptors.to_dict("records")
     ]
-    return Table(
-        f"The limits that each receptor is above. {_DOUBT}", ["Receptor", *STANDARD_NAMES], rows, text_columns=4
+    return _judged_columns(
+        Table(f"The limits that each receptor is above. {_DOUBT}", ["Receptor", *STANDARD_NAMES], rows, text_columns=4)
     )
+
+
+def _judged_columns(table: Table) -> Table:
+    """Without those that would only say "not judged"; the chapter's opening says that once."""
+    kept = [n for n in range(len(table.header)) if not n or any(row[n] != "not judged" for row in table.rows)]
+    header, *rows = ([row[n] for n in kept] for row in (table.header, *table.rows))
+    return Table(table.caption, header, rows, sum(n < table.text_columns for n in kept))
 
 
 def _verdict_cells(of_a_place: pd.DataFrame) -> list[str]:
@@ -119,8 +133,8 @@ def _verdict_cells(of_a_place: pd.DataFrame) -> list[str]:
 
 
 def _excess(rule: dict[Any, Any]) -> str:
-    unit = "hours" if rule["period"] == "hour" else "days"
-    count = "" if rule["period"] == "year" else f" ({rule['exceedances']:,.0f} {unit}, {rule['allowed']} allowed)"
+    unit = "hour[s]" if rule["period"] == "hour" else "day[s]"
+    count = "" if rule["period"] == "year" else f" ({counted(rule['exceedances'], unit)}, {rule['allowed']} allowed)"
     return f"{rule['pollutant']} {rule['period']}{count}{' ?' * (not rule['certain'])}"
 
 
@@ -144,9 +158,10 @@ def worst_streets_table(streets: pd.DataFrame, verdicts: pd.DataFrame, pollutant
                 f"{mean['low_ug_m3']:,.1f} to {mean['high_ug_m3']:,.1f}",
             ]
         )
-    return Table(
+    table = Table(
         f"The streets with the most {pollutant}, each by its worst stretch and side, in µg/m³. {_DOUBT}",
         ["Street", *list(STANDARD_NAMES)[:2], f"{pollutant} mean", "Range"],
         rows,
         text_columns=3,
     )
+    return _judged_columns(table)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.exposure.thresholds import default_source
+from cosim.files.spelling import counted
 from cosim.report.kit.numbers import percent, portion, relative_gap, significant
 from cosim.report.kit.table import Table
 
@@ -30,6 +31,22 @@ def exposure_table(summary: Mapping[str, Any]) -> Table:
         f"{threshold_ug_m3:,g} µg/m³{f': {source}' if source else ''}.",
         header,
         rows,
+    )
+
+
+def exposure_sentence(summary: Mapping[str, Any]) -> str:
+    """Of the group that breathes the worst air."""
+    group, found = max(summary["groups"].items(), key=lambda item: item[1]["mean_ug_m3"])
+    settings, minutes = summary["settings"], round(found["above_threshold_min"] / summary["days"])
+    share = (
+        f" Traffic gives {portion(found['traffic_dose_ug'] / found['dose_ug'])} of their dose."
+        if found["dose_ug"]
+        else ""
+    )
+    return (
+        f"The most exposed group, {group}, breathes {significant(found['mean_ug_m3'], 3)} µg/m³ of "
+        f"{settings['pollutant']} on average, and {settings['threshold_ug_m3']:,g} or more for "
+        f"{counted(minutes, 'minute[s]')} a day.{share}"
     )
 
 
