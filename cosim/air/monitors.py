@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.air.files import AIR_POLLUTANTS
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.files.tables import HOURLY_TIME, Column, Table, read_table
 from cosim.files.tables.cells import unit_key
 from cosim.files.tables.columns import words_of
@@ -130,7 +131,8 @@ def _levels_ug_m3(table: Table, name: str, codes_are_gaps: bool) -> Floats:
     fillers = _FILLERS + r"|999([.,][09]+)?" * (name != "CO")
     if codes_are_gaps and (is_filler := text.str.fullmatch(fillers)).any():
         table.warn(
-            f"{is_filler.sum():,} values of {name} are codes such as {text[is_filler].iloc[0]}, and count as missing."
+            f"{counted(is_filler.sum(), 'value[s]')} of {name} {'is a code' if is_filler.sum() == 1 else 'are codes'} "
+            f"such as {text[is_filler].iloc[0]}, counted as missing."
         )
         table = replace(table, cells=table.cells.assign(**{name: text.mask(is_filler, "")}))
     if (no_limit := text.str.fullmatch(r"<\s*[a-z]+|n\.?d\.?|bdl", case=False)).any():
@@ -144,7 +146,9 @@ def _levels_ug_m3(table: Table, name: str, codes_are_gaps: bool) -> Floats:
         ug_m3 = _WIDE[name].units["ppb"]
         table.warn(f"{name} is by volume, and is converted at 20 °C and 101.325 kPa: 1 ppb is {ug_m3:.4g} µg/m³.")
     if below_limit := int(text.str.match("[<≤]").sum()):
-        table.warn(f"{below_limit:,} values of {name} are below a detection limit, and count as half of it.")
+        table.warn(
+            counted(below_limit, f"value[s] of {name} [is|are] below a detection limit, and count[s|] as half of it.")
+        )
     if below_zero := int((levels < 0).sum()):
-        table.warn(f"{below_zero:,} values of {name} are just below zero, and count as zero.")
+        table.warn(counted(below_zero, f"value[s] of {name} [is|are] just below zero, and count[s|] as zero."))
     return np.maximum(levels, 0)

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from cosim.emissions.driving import CALM_DRIVER
 from cosim.emissions.vehicles.fleet import category
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.files.xml_stream import start_tags
 from cosim.samples import VehicleType
 from cosim.simulator.emission_map import curve_of
@@ -79,7 +80,7 @@ def write_morning(network_file: Path, trips: int, fleet: Sequence[FleetShare], s
         "device.rerouting.adaptation-interval": "30",
         "device.rerouting.adaptation-steps": "6",
     }
-    return options, f"The demand is synthetic, not counted: {trips:,} generated commutes."
+    return options, f"The demand is synthetic, not counted: {counted(trips, 'generated commute[s]')}."
 
 
 def write_commute(

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from cosim.files.spelling import counted
+
 if TYPE_CHECKING:
     from cosim.store.run import Run
 
@@ -44,7 +46,10 @@ def print_run(run: Run, as_json: bool) -> None:
     if as_json:
         print_json(run.summary | {"run": str(run.path), "report": str(report) if report.exists() else None})
         return
-    print(f"{run.manifest['scenario']}: {run.summary['vehicles']:,} vehicles, {run.summary['distance_km']:,.1f} km")
+    print(
+        f"{run.manifest['scenario']}: {counted(run.summary['vehicles'], 'vehicle[s]')}, "
+        f"{run.summary['distance_km']:,.1f} km"
+    )
     table = totals_table(run.summary)
     print_table(table.header, table.rows)
     if "real_world" in run.summary:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cosim.emissions.exhaust.average_speed import CURVE_COVERS
 from cosim.emissions.exhaust.polynomial import is_tabulated
+from cosim.files.spelling import counted
 
 
 def class_notices(vehicles: pd.DataFrame) -> list[str]:
@@ -20,8 +21,9 @@ def class_notices(vehicles: pd.DataFrame) -> list[str]:
             overtaxed := (members["sumo_CO2_g"].notna() & members["sumo_electricity_Wh"].isna()).sum()
         ):
             notices.append(
-                f"SUMO gives no electricity for {overtaxed:,} vehicles of {name}, which drive beyond the motor's "
-                "limits or its loss map. Ours has the motor at its limit there. Lower the vType's accel to avoid it."
+                f"SUMO gives no electricity for {counted(overtaxed, 'vehicle[s]')} of {name}, driven beyond the "
+                "motor's limits or its loss map. Ours has the motor at its limit there. Lower the vType's accel to "
+                "avoid it."
             )
         elif members["distance_m"].sum() == 0:
             continue
@@ -30,10 +32,12 @@ def class_notices(vehicles: pd.DataFrame) -> list[str]:
         ):
             notices.append(
                 f"{name} gives no {' or '.join(missing)} although it burns fuel, so the totals lack that of its "
-                f"{len(members):,} vehicles. SUMO's own figures have the same gap."
+                f"{counted(len(members), 'vehicle[s]')}. SUMO's own figures have the same gap."
             )
         elif drive == "battery" and not members["electricity_Wh"].any():
-            notices.append(f"{name} gives no electricity use for its {len(members):,} vehicles, as in SUMO.")
+            notices.append(
+                f"{name} gives no electricity use for its {counted(len(members), 'vehicle[s]')}, as in SUMO."
+            )
     return notices
 
 
@@ -44,14 +48,16 @@ def range_notices(vehicles: pd.DataFrame, main_model: str, models: Collection[st
     beyond_curve = burning & ~vehicles["category"].isin([*CURVE_COVERS, "bicycle", "other"])
     if main_model == "average_speed" and beyond_curve.any():
         notices.append(
-            f"The average-speed curve is for cars and vans. The CO2 of {beyond_curve.sum():,} other vehicles is the "
-            "physical model's, on standard driving patterns with their trips' mean speeds."
+            "The average-speed curve is for cars and vans. The CO2 of "
+            f"{counted(beyond_curve.sum(), 'other vehicle[s]')} is the physical model's, on standard driving "
+            "patterns with their trips' mean speeds."
         )
     on_battery = vehicles["emission_class"].str.contains("(el)", case=False, regex=False)
     if "published" in models and (others := (~burning | on_battery | (vehicles["category"] != "car")).sum()):
         notices.append(
-            f"The published model takes every vehicle for a petrol car, though {others:,} are electric or no cars. "
-            "Its total reproduces the paper's method, and is not this fleet's CO2."
+            "The published model takes every vehicle for a petrol car, though "
+            f"{counted(others, '[is|are] electric or no car[s]')}. Its total reproduces the paper's method, and is "
+            "not this fleet's CO2."
         )
     return notices
 
@@ -60,8 +66,8 @@ def wear_notices(vehicles: pd.DataFrame, edition: int) -> list[str]:
     if edition != 2019 or not (vans := (vehicles["category"] == "van").sum()):
         return []
     return [
-        f"With wear.edition = 2019, the {vans:,} vans keep 2016's brake factor, which is below that edition's for "
-        "cars and probably too low. Edition 2023 has factors by van size."
+        f"With wear.edition = 2019, the {counted(vans, 'van[s] keep[s|]')} 2016's brake factor, which is below that "
+        "edition's for cars and probably too low. Edition 2023 has factors by van size."
     ]
 
 

@@ -22,6 +22,7 @@ from cosim.exposure.health import live
 from cosim.exposure.maps import maps_for
 from cosim.exposure.settings import ExposureSettings
 from cosim.exposure.walkers import Walkers
+from cosim.files.spelling import counted
 from cosim.samples import Bools, Floats
 from cosim.store.network import network_of
 from cosim.store.run import Run, has_table, interval_borders_s, stored_table
@@ -138,7 +139,9 @@ def _calendar(settings: ExposureSettings, of_the_maps_ug_m3: float | None) -> _C
                 time_s[long.argmax()], f"{settings.pollutant} for over {_LONGEST_GAP_H} hours, starting with the value"
             )
         if missing := known.isna().sum():
-            warnings.append(f"The background lacks {missing / 60:.3g} hours, which were interpolated.")
+            warnings.append(
+                f"The background lacks {counted(missing / 60, 'hour[s], which [was|were]', '.3g')} interpolated."
+            )
         background = np.asarray(known.interpolate(limit_direction="both"), dtype=np.float64)
     else:
         level = of_the_maps_ug_m3 if settings.background_ug_m3 is None else settings.background_ug_m3

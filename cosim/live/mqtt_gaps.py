@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 from datetime import UTC, datetime
 
+from cosim.files.spelling import counted
+
 QUEUE_LIMIT = 1000  # Mosquitto 2's max_queued_messages, unless it is set
 _STEADY_RUN, _LAST_ID, _MOST_KEPT = 100, 65535, 20
 _CURE = "Raise the broker's limit (max_queued_messages in Mosquitto), and send the records again."
@@ -32,7 +34,7 @@ class Gaps:
         # Mosquitto numbers a message before it drops it. Other brokers number as they like, hence the steady run.
         skipped = (packet_id - self._last_id - 1) % _LAST_ID
         if self._run >= _STEADY_RUN and 0 < skipped < _LAST_ID - self._run - _STEADY_RUN:
-            self._note(f"By their numbers, the broker has dropped {skipped:,} messages. {_CURE}")
+            self._note(f"By their numbers, the broker has dropped {counted(skipped, 'message[s]')}. {_CURE}")
         self._last_id, self._run = packet_id, 1 if skipped else self._run + 1
 
     def still_draining(self) -> bool:

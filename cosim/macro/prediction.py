@@ -14,6 +14,7 @@ import pandas as pd
 
 from cosim.emissions.wear.guidebook import SIZE_FRACTIONS
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.macro.answers import queued
 from cosim.macro.answers.corridors import corridor_demand, corridor_series
 from cosim.macro.answers.kinds import kinds_of
@@ -123,8 +124,9 @@ def _doubts_of_the_fit(model: FittedModel, network: Network) -> list[str]:
             )
         if run.teleports > _MANY_TELEPORTS * run.trips:
             warnings.append(
-                f"SUMO cleared the jams of {run.name}, to which the model was fitted, by {run.teleports:,} teleports. "
-                "The ODE has none, and takes their effect for the streets' own."
+                f"SUMO cleared the jams of {run.name}, to which the model was fitted, by "
+                f"{counted(run.teleports, 'teleport[s]')}. The ODE has none, and takes their effect for the streets' "
+                "own."
             )
     if network.fingerprint() != model.network:
         seen = "the change is not seen" if model.format_version == 1 else "its zones keep their fitted congestion"

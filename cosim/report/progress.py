@@ -9,6 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from cosim.coupling.protocol import Progress, Started
+from cosim.files.spelling import counted
 from cosim.report.kit.numbers import clock
 from cosim.runs.simulation import OnProgress
 
@@ -28,7 +29,7 @@ def progress_bar(shown: bool) -> Iterator[OnProgress]:
 
         def show(started: Started, progress: Progress) -> None:
             nonlocal logged
-            description = f"{clock(progress.time_s)}  {progress.vehicles:>6,} vehicles"
+            description = f"{clock(progress.time_s)}  {counted(progress.vehicles, 'vehicle[s]'):>15}"
             done_s = progress.time_s - started.begin_s
             total_s = started.end_s and started.end_s - started.begin_s
             bar.update(task, description=description, completed=done_s, total=total_s)

@@ -16,6 +16,7 @@ from cosim.emissions.exhaust.polynomial import exhaust_rates
 from cosim.emissions.per_vehicle import PerVehicle
 from cosim.emissions.vehicles.fleet import drives_electrically
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.files.table_writer import TableWriter, text
 from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, POLLUTANTS, Floats, Ints, Samples, VehicleType
 from cosim.simulator.configuration import Configuration
@@ -84,12 +85,16 @@ class Reconciliation:
         on_battery = trips["has_battery"].eq(True).to_numpy() & burns_fuel
         if on_battery.any() and not self._configuration.is_set("device.battery.track-fuel"):
             warnings.append(
-                f"{on_battery.sum():,} vehicles have a battery device and an emission class that burns fuel. They are "
+                f"{counted(on_battery.sum(), 'vehicle[s] [has|have]')} a battery device and an emission class that "
+                "burns fuel. Such are "
                 'rated by that class, as in SUMO\'s emission output. Give their vType emissionClass="Energy/unknown".'
             )
         arrived = trips["arrival_speed_m_s"].notna().to_numpy()
         if removed := (recorded & ~arrived & vehicles["arrival_s"].notna()).sum():
-            warnings.append(f"SUMO took {removed:,} vehicles off the road short of their destination; see its log.")
+            warnings.append(
+                f"SUMO took {counted(removed, 'vehicle[s] off the road short of [its|their]')} destination; see its "
+                "log."
+            )
         arrival_speed_m_s = trips["arrival_speed_m_s"].fillna(0).to_numpy(dtype=float)
         standing = Samples.of(
             np.zeros(len(rows)), types, step_s=self._step_s, type_index=last_type, slope_deg=self._last_slope_deg[rows]
@@ -129,8 +134,9 @@ class Reconciliation:
             unseen = sum(amounts.sum(axis=0) for amounts in differences.values()) - ledger["arrival_steps"] / 2
             summary |= _sumo_totals(ledger["edge_data"] - unseen, "edge_data")
             warnings.append(
-                f"The scenario's own tripinfo settings leave out {(~recorded).sum():,} of {len(rows):,} vehicles. "
-                "SUMO's totals therefore come from edgeData, which is less exact; the check by vehicle covers the rest."
+                f"The scenario's own tripinfo settings leave out {(~recorded).sum():,} of "
+                f"{counted(len(rows), 'vehicle[s]')}. SUMO's totals therefore come from edgeData, which is less "
+                "exact; the check by vehicle covers the rest."
                 if has_tripinfo
                 else "SUMO's totals come from edgeData, which is less exact than tripinfo."
             )

@@ -15,6 +15,7 @@ from cosim.coupling.process import Simulation
 from cosim.coupling.protocol import Backend, Finished, Progress, Spooled, Started
 from cosim.emissions.protocol import OwnModel
 from cosim.errors import InputError, SumoError
+from cosim.files.spelling import counted
 from cosim.runs.counters import keep_counts, with_counters
 from cosim.runs.scenario import Scenario
 from cosim.simulator import bindings
@@ -168,7 +169,10 @@ def ending_of(finished: Finished) -> Ending:
         cause = finished.error or "It was interrupted."
         warnings.append(f"This run is incomplete: its figures end at {finished.time_s:g} s. {cause}")
     if finished.never_departed:
-        warnings.append(f"{finished.never_departed:,} vehicles were still waiting to enter the network at the end.")
+        warnings.append(
+            f"{counted(finished.never_departed, 'vehicle[s] [was|were]')} still waiting to enter the network at the "
+            "end."
+        )
     status: Status = "failed" if finished.error else "interrupted" if finished.interrupted else "complete"
     return {
         "complete": status == "complete",

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cosim.files.spelling import counted
 from cosim.store.run import Run, stored_table
 
 Span = tuple[float, float]
@@ -39,8 +40,8 @@ def cut_short(run: Run, window_s: Span | None) -> list[str]:
     trips, warnings = run.vehicles, []
     if left := int((trips["arrival_s"].isna() & ~trips["dropped"]).sum()) + run.manifest["never_departed"]:
         warnings.append(
-            f"{left:,} trips were not over when the simulation ended at {end_s:g} s. What they would still emit is "
-            "not counted, so a delay can pass for a saving. Simulate until they have arrived."
+            f"{counted(left, 'trip[s] [was|were]')} not over when the simulation ended at {end_s:g} s. What they "
+            "would still emit is not counted, so a delay can pass for a saving. Simulate until they have arrived."
         )
     if window_s and (window_s[0] < begin_s or (left and end_s < window_s[1])):
         warnings.append(

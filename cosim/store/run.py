@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.files.json import read_json
+from cosim.files.spelling import counted
 from cosim.files.toml import validate
 from cosim.samples import Floats
 from cosim.store.folder import FORMAT_VERSION, MANIFEST, SUMMARY
@@ -22,6 +23,7 @@ if TYPE_CHECKING:  # a run starts SUMO first, and loads pandas while SUMO reads 
 
 SERIES_INTERVAL_S = 60.0
 ROUTE_SLICES = 12  # divides into 1, 2, 3, 4 or 6 stages of a corridor
+_SHORT_RUN_OUT_S = 180.0
 
 
 def open_run(path: str | Path) -> Run:
@@ -51,7 +53,7 @@ class Run:
         self.summary = summary
 
     def __repr__(self) -> str:
-        return f"<Run {self.path}: {self.summary['vehicles']:,} vehicles, {self.manifest['status']}>"
+        return f"<Run {self.path}: {counted(self.summary['vehicles'], 'vehicle[s]')}, {self.manifest['status']}>"
 
     @property
     def complete(self) -> bool:
@@ -169,6 +171,17 @@ def stored_table(run: Run, name: str, **options: Any) -> pd.DataFrame:
 
 def settings_of(run: Run) -> Settings:
     return validate(Settings, run.manifest["settings"], run.path / MANIFEST)
+
+
+def covered_s(run: Run) -> tuple[float, float]:
+    """While it had traffic, less a long run-out after the last departure: those trips belong to the time before."""
+    trips, begin_s, end_s = run.vehicles, run.manifest["begin_s"], run.manifest["end_s"]
+    depart_s = trips["depart_s"].fillna(begin_s)
+    first_s, last_s = max(depart_s.min() - run.manifest["step_s"], begin_s), depart_s.max()
+    gone_s = min(trips["arrival_s"].fillna(end_s).max() + run.manifest["step_s"], end_s)
+    run_out_s = gone_s - last_s
+    is_long = _SHORT_RUN_OUT_S < run_out_s < 3 * (last_s - first_s)
+    return float(first_s), float(last_s if is_long else gone_s)
 
 
 def interval_borders_s(run: Run) -> Floats:

@@ -13,7 +13,7 @@ from cosim.samples import Floats
 from cosim.simulator.streets.layout import Streets
 from cosim.store.amounts import amount_column, amount_columns
 from cosim.store.network import network_of
-from cosim.store.run import Run, has_table, stored_table
+from cosim.store.run import Run, covered_s, has_table, stored_table
 
 STRETCH_M = 100.0  # a shorter block is taken with its neighbours, or every stop line would head the list
 QUEUE_BELOW_KM_H = 5.0
@@ -54,19 +54,18 @@ def worst_streets(run: Run, pollutant: str = "NOx", count: int = 10, model: str 
             continue
         taken.update(stretch)
         own = edges[edges["street"].isin(stretch)]
-        if not name and (name := _by_its_ends(ends, stretch)) in ("", *rows):
+        place = _middle(streets, own.index[own["street"] == stretch[0]])
+        if not name and (name := _by_its_neighbours(ends, stretch)) in ("", *rows):
             name = f"edge {own['edge_id'][own['street'] == stretch[0]].min()}"
         figures = _figures(blocks.loc[stretch])
-        place = _middle(streets, own.index[own["street"] == stretch[0]])
         rows[name] = {"name": name, "edge_ids": sorted(own["edge_id"]), **place, **figures, "why": _why(figures)}
     return pd.DataFrame([row | {"model": model} for row in rows.values()], columns=_COLUMNS)
 
 
 def traffic_hours(run: Run) -> float:
-    """From the first departure to the last arrival, so that empty streets before and after count for nothing."""
-    trips, manifest = stored_table(run, "vehicles", columns=["depart_s", "arrival_s"]), run.manifest
-    first_s = max(trips["depart_s"].fillna(manifest["begin_s"]).min(), manifest["begin_s"])
-    return float(max(trips["arrival_s"].fillna(manifest["end_s"]).max() - first_s, manifest["step_s"]) / 3600)
+    """As the year counts them, so that empty streets before and after dilute nothing."""
+    begin_s, end_s = covered_s(run)
+    return max(end_s - begin_s, run.manifest["step_s"]) / 3600
 
 
 def _by_edge(run: Run, pollutant: str, model: str, column: str) -> Floats:
@@ -133,10 +132,15 @@ def _stretches(blocks: pd.DataFrame, ends: pd.DataFrame) -> list[list[int]]:
     return [entry[2] for entry in sorted(long_enough or found, key=lambda entry: -entry[0])]
 
 
-def _by_its_ends(ends: pd.DataFrame, stretch: list[int]) -> str:
-    joined = ends["name"][ends["junction"].isin(ends["junction"][ends["street"].isin(stretch)])]
-    names = sorted(set(joined) - {""})
-    return f"unnamed street at {' and '.join(names[:2])}" if names else ""
+def _by_its_neighbours(ends: pd.DataFrame, stretch: list[int]) -> str:
+    """Ramps and bypasses meet a named street only a few junctions on."""
+    reached = ends["street"].isin(stretch)
+    for word in ("at", "near", "near"):
+        joined = ends[ends["junction"].isin(ends["junction"][reached])]
+        if names := sorted(set(joined["name"]) - {""}):
+            return f"unnamed street {word} {' and '.join(names[:2])}"
+        reached = ends["street"].isin(joined["street"])
+    return ""
 
 
 def _middle(streets: Streets, rows: pd.Index[int]) -> dict[str, float]:

@@ -19,6 +19,7 @@ from cosim.air.physics.chemistry import added_no2_ug_m3
 from cosim.air.sources import streets_of
 from cosim.air.timeline import DAY_S, Timeline
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.files.toml import Section
 from cosim.runs.window import Span
 from cosim.samples import Floats
@@ -88,8 +89,8 @@ def monitor_series(run: Run, settings: AirSettings, calibration: Calibration, si
     count = len({time_s for time_s, *_ in rows})
     if min(calibration.held_out, 1 - calibration.held_out) * count < _FEWEST_ROWS - 0.5:
         raise InputError(
-            f"Only {count} rows of {calibration.monitor} lie within the run's time of day and have a background, too "
-            "few to fit and to score. Give a longer series, or simulate more of the day."
+            f"Only {counted(count, 'row[s]')} of {calibration.monitor} lie within the run's time of day and have a "
+            "background, too few to fit and to score. Give a longer series, or simulate more of the day."
         )
     columns = ["time_s", "observed_ug_m3", "share", "traffic_ug_m3", "background_ug_m3", "emitted_background_ug_m3"]
     return pd.DataFrame(rows, columns=columns)

@@ -14,6 +14,7 @@ from cosim.emissions.vehicles.fleet_change import FleetChange
 from cosim.exposure.people import write_exposure
 from cosim.exposure.settings import ExposureSettings
 from cosim.files.json import write_json
+from cosim.files.spelling import counted
 from cosim.files.toml import validate
 from cosim.runs.comparison import outcomes
 from cosim.runs.reevaluation import reevaluate
@@ -60,7 +61,9 @@ def evaluate(task: Mapping[str, Any]) -> None:
         found[ROAD_DUST] = dust_g["PM10"]
     warnings = run.warnings + cut_short(traffic, window_s)
     if absent := set(footing["zone"]) - set(run.network["edge_id"]):
-        warnings.append(f"The network lacks {len(absent):,} edges of the study's zone, so zone_… covers less there.")
+        warnings.append(
+            f"The network lacks {counted(len(absent), 'edge[s]')} of the study's zone, so zone_… covers less there."
+        )
     models = {"emissions": run.summary["main_model"]}
     if (air, exposure, calibration) != (None, None, None):
         # One stage's exhaust_model holds for the other too, unless that has its own.

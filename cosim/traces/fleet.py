@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.samples import Ints, Samples, VehicleType, run_starts
 from cosim.simulator.vehicle_types import DefinedTypes
 from cosim.traces.rows import Rows, TraceFile
@@ -37,7 +38,9 @@ class Fleet:
             default = replace(default, emission_class=_BATTERY_CLASS)
         kinds, bases = self._defined(defined, lengths) if defined else (np.zeros(len(rows), np.int32), [default])
         if "emission_class" in rows and not (emission_class or defined) and (blank := (classes[self.starts] < 0).sum()):
-            trace.warnings.append(f"{blank:,} vehicles have no class, and count as {default.emission_class}.")
+            trace.warnings.append(
+                f"{counted(blank, 'vehicle[s] [has|have] no class, and count[s|]')} as {default.emission_class}."
+            )
         stints = run_starts(kinds, classes)
         names = ["", *rows.names("emission_class")]
         numbers, pairs = pd.factorize(kinds[stints].astype(np.int64) * len(names) + classes[stints] + 1)

@@ -11,6 +11,7 @@ import numpy as np
 from pyproj import Geod
 
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.samples import Bools, Floats, Ints, run_starts
 from cosim.traces.formats.tables import MAX_SPEED_M_S
 from cosim.traces.rows import Rows, TraceFile
@@ -77,7 +78,7 @@ def _count_repeats_once(trace: TraceFile) -> None:
                 f"{trace.path} has different {what} at time {rows['time'][conflicting][0]:.15g}. "
                 "If it holds several vehicles, add an id column; else give the times more digits."
             )
-    trace.warnings.append(f"{repeated.sum():,} repeated rows were counted once.")
+    trace.warnings.append(f"{counted(repeated.sum(), 'repeated row[s] [was|were]')} counted once.")
     rows.keep(~repeated)
 
 
@@ -114,7 +115,9 @@ def _leave_parking_out(trace: TraceFile) -> None:
     rows["engine_on"] = ~off
     lengths, durations_s = _stretches(rows, off)
     if (parked := np.repeat(durations_s > PARKED_S, lengths)).any():
-        trace.warnings.append(f"{parked.sum():,} rows are of a parked vehicle, at 0 rpm, and were left out.")
+        trace.warnings.append(
+            f"{counted(parked.sum(), 'row[s] [is|are] of a parked vehicle, at 0 rpm, and [was|were]')} left out."
+        )
         rows.keep(~parked)
 
 
@@ -165,8 +168,8 @@ def _leave_sparse_vehicles_out(trace: TraceFile) -> None:
     starts = run_starts(rows["id"])
     if (sparse := np.fmin.reduceat(_since_s(rows), starts) > USELESS_STEP_S).any():
         trace.warnings.append(
-            f"{sparse.sum():,} vehicles, such as {rows.names('id')[rows['id'][starts[sparse][0]]]!r}, have no two "
-            f"samples within {USELESS_STEP_S:g} s, and were left out."
+            f"Left out, for want of two samples within {USELESS_STEP_S:g} s: {counted(sparse.sum(), 'vehicle[s]')}, "
+            f"such as {rows.names('id')[rows['id'][starts[sparse][0]]]!r}."
         )
         rows.keep(np.repeat(~sparse, np.diff(starts, append=len(rows))))
 
@@ -187,7 +190,7 @@ def _add_step_lengths(trace: TraceFile, file_step_s: float) -> None:
         gap = (since_s > 3 * usual_s) & (since_s > LONGEST_STEP_S)
     if gap.any():
         left_out_s = since_s[gap].sum() - usual_s[gap].sum()
-        trace.warnings.append(f"{gap.sum():,} gaps, {left_out_s:,.0f} s in all, were left out.")
+        trace.warnings.append(counted(gap.sum(), f"gap[s], {left_out_s:,.0f} s in all, [was|were] left out."))
     if file_step_s > COARSE_STEP_S and not trace.mesoscopic:
         trace.warnings.append(f"Samples {file_step_s:g} s apart hide accelerations, so the figures are only rough.")
     trace.rows["placed"] = placed = gap | np.isnan(since_s)
@@ -213,7 +216,8 @@ def _add_accelerations(trace: TraceFile) -> None:
             )
     if jumps := int((np.abs(acceleration) > IMPLAUSIBLE_M_S2).sum()):
         trace.warnings.append(
-            f"{jumps:,} accelerations exceed {IMPLAUSIBLE_M_S2:g} m/s². Check the units, or smooth the speeds."
+            f"{counted(jumps, 'acceleration[s] exceed[s|]')} {IMPLAUSIBLE_M_S2:g} m/s². Check the units, or smooth "
+            "the speeds."
         )
     rows["acceleration"] = acceleration
 

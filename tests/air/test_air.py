@@ -30,7 +30,7 @@ def test_the_default_says_so_and_shows_in_the_report(run):
     assert maps["PM10_ug_m3"].to_numpy() == pytest.approx(15 + sources, rel=1e-6)
     assert maps.query("x_m < -60")["NO2_ug_m3"].unique().tolist() == [20]  # upwind
     assert {verdict["verdict"] for verdict in summary["limits"]} == {"not judged"}
-    assert "In the air" in (run.path / "report.html").read_text()
+    assert "What is in the air" in (run.path / "report.html").read_text()
 
 
 def test_what_the_run_emits_flows_through_the_map(run):

@@ -82,7 +82,7 @@ def test_totals_match_sumo(situation, tmp_path):
     assert_matches_sumo(run, sumo_steps(town.sumocfg))
     assert run.summary["sumo_basis"] == "tripinfo"
     if situation == "removal in place of teleports":
-        assert any("short of their destination" in warning for warning in run.warnings)
+        assert any("off the road short of" in warning for warning in run.warnings)
     if situation == "teleports":
         assert run.vehicles["teleports"].sum() > 5
     if situation == "a change of type":

@@ -33,7 +33,7 @@ def test_an_hourly_background_gives_the_calendar(run, tmp_path):
         run, background=path, drivers=0, health_loss=1, indoor_ratio=(0.2, 0.2), vehicle_ratio=0.2, report=False
     )
     assert (summary["days"], summary["first_day"]) == (4, "2018-01-05")
-    assert "lacks 1 hours" in summary["warnings"][0]
+    assert "lacks 1 hour," in summary["warnings"][0]
     risky = run.risk.query("hour % 24 == 9")["peak_at_risk"] > 0  # on the way home
     assert risky.tolist() == [True, False, False, True]
     hours.drop(range(30, 36)).to_csv(path, index=False)

@@ -21,7 +21,7 @@ def stored(tmp_path):
 
 def test_a_run_with_its_air_and_exposure(stored, tmp_path):
     run = cosim.open_run(stored / "run")
-    assert "Exposure" in cosim.write_report(run).read_text()
+    assert "What do people breathe?" in cosim.write_report(run).read_text()
     assert (len(run.people), run.trajectories()["vehicle_id"].nunique()) == (5, 3)
     again = cosim.reevaluate(run, tmp_path / "again", report=False)
     assert again.vehicles["CO2_g"].sum() == pytest.approx(run.summary["sumo_g"]["CO2"], rel=1e-4)
@@ -69,7 +69,7 @@ def test_every_kind_of_run_opens_draws_and_gives_its_figures_again(name, stored,
 def test_results_kept_in_a_run(stored, tmp_path):
     run = cosim.open_run(stored / "policy-run")
     page = cosim.write_report(run).read_text()
-    assert all(chapter in page for chapter in ("Policies", "In the air", "Setbacks", "Exposure", "school"))
+    assert all(chapter in page for chapter in ("policies do", "in the air", "homes stand", "people breathe", "school"))
     for layer in ("air", "receptors", "patches", "edges", "setbacks"):
         cosim.export(run, layer, tmp_path / f"{layer}.csv")
     assert set(pd.read_csv(tmp_path / "setbacks.csv")["edge_id"]) == {"ab", "ba", "bc", "cb"}

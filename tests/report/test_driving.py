@@ -19,6 +19,12 @@ def test_sumos_drivers_are_harsh_and_real_ones_would_emit_less(stored_run):
     assert all(-0.6 < change < -0.03 for found in changes.values() for change in found.values())
 
 
+def test_calm_drivers_are_told_by_their_driving(town, tmp_path):
+    cars = '<vType id="t" sigma="0.1" accel="1.5"/><flow id="f" type="t" route="east" end="200" period="5"/>'
+    run = cosim.run(town.scenario(cars).sumocfg, tmp_path / "run", report=False)
+    assert "already keep to 1.5 m/s²" in driving._advice(driving.sampled_seconds(run))
+
+
 def test_neither_batches_nor_other_vehicles_count(run, monkeypatch):
     monkeypatch.setattr(driving, "SAMPLE_S", 1500)
     before = driving.sampled_seconds(run)

@@ -42,10 +42,11 @@ def years(stored_run, built_once):
 
 def test_the_chapter_opens_with_its_verdict(years, tmp_path, browser, monkeypatch):
     monkeypatch.setattr(run_page, "_CHAPTERS", [topic for topic in run_page._CHAPTERS if topic is annual])
+    monkeypatch.setattr(run_page, "_CHECKS", [])
     run = cosim.open_run(shutil.copytree(years["with"].path, tmp_path / "run"))
     page = browser.new_page(viewport={"width": 390, "height": 800})
     page.goto(cosim.write_report(run).as_uri())
-    verdict = page.locator("h2:text('A year of air') + p + p").inner_text()
+    verdict = page.locator("h2:text('year of air keep') + p + p").inner_text()
     assert "The EU's 2030 limits are exceeded at 1 of 2 receptors" in verdict  # the park is upwind
     mean = run.annual("receptors").set_index("name")["NO2_ug_m3"][SCHOOL]
     assert f"{SCHOOL}\tNO2\t{mean:.1f}\t{15 + (mean - 15) / 2:.1f} to {15 + (mean - 15) * 2:.1f}\t15.00" in (

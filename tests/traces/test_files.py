@@ -52,7 +52,7 @@ def test_loggers_files_give_the_clean_files_figures(text, tmp_path):
 def test_an_empty_speed_is_bridged_and_a_wrong_one_is_named(tmp_path):
     trace = traced(tmp_path, table("time_s,speed_m_s", speeds=[10, 10, "", 10]))
     assert trace.summary["distance_km"] == pytest.approx(0.04)
-    assert "1 rows have no speed" in said(trace)
+    assert "1 row has no speed" in said(trace)
     assert "396 km/h" in said(traced(tmp_path, table("time_s,speed_m_s", speeds=[110] * 3)))
     with pytest.raises(cosim.InputError, match=r"row 3.*reversing"):
         traced(tmp_path, table(speeds=[0, -1, 0]))

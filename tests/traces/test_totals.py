@@ -78,7 +78,7 @@ def test_order_repeats_and_gaps(drive, tmp_path):
     summary = cosim.trace(tmp_path / "messy.csv").summary
     assert summary["fuel_l"] == pytest.approx(2 * cosim.trace(drive).summary["fuel_l"])
     assert "11 repeated" in summary["warnings"][0]
-    assert "1 gaps" in summary["warnings"][1]
+    assert "1 gap," in summary["warnings"][1]
 
 
 def test_a_bare_speed_names_the_flag_that_settles_it(drive):
@@ -118,4 +118,4 @@ def test_a_class_in_a_vehicles_first_row_holds_for_the_rest(drive):
     rows.assign(emission_class=pd.Series(["HBEFA4/PC_BEV"])).to_csv(drive, index=False)
     traced = cosim.trace(drive)
     assert (traced.vehicles["CO2_g"] > 0).tolist() == [False, True]
-    assert "1 vehicles have no class" in traced.summary["warnings"][0]
+    assert "1 vehicle has no class" in traced.summary["warnings"][0]

@@ -18,6 +18,7 @@ from cosim.air.buildings import heights
 from cosim.air.buildings.formats import read_outlines
 from cosim.catalogue.shelf import buildings_of
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.samples import Floats
 from cosim.simulator.network import Network
 
@@ -62,8 +63,8 @@ def read_buildings(paths: Sequence[Path], network: Network, assumed_m: float, st
     if assumed.any():
         unread = sum(heights.mentions_height(tags[row]) for row in np.flatnonzero(assumed))
         notices.append(
-            f"{assumed.sum():,} of {len(tags):,} buildings have neither a height nor storeys"
-            + f" ({unread:,} of them have a value that is unreadable or impossible)" * bool(unread)
+            f"{assumed.sum():,} of {counted(len(tags), 'building[s]')} have neither a height nor storeys"
+            + f" ({counted(unread, 'of them [has|have]')} a value that is unreadable or impossible)" * bool(unread)
             + f", and are assumed to be {assumed_m:g} m high. "
             + ("" if assumed.all() else f"The others' median is {np.nanmedian(known_m):.3g} m. ")
             + "Set building_height_m to suit the place."

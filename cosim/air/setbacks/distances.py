@@ -14,6 +14,7 @@ from cosim.air.physics import setback
 from cosim.air.physics.chemistry import added_no2_ug_m3, nox_behind_ug_m3, romberg_ug_m3
 from cosim.air.setbacks.settings import DEFAULT_LIMITS_UG_M3, SetbackSettings
 from cosim.files.json import for_json
+from cosim.files.spelling import counted
 from cosim.samples import Floats
 from cosim.simulator.streets.tunnels import JET_M
 
@@ -92,7 +93,9 @@ class Distances:
     def _warnings(self, roads: pd.DataFrame, limits: Mapping[str, float], out_of_reach: list[str]) -> list[str]:
         warnings = co_unit_notices("background", self._background.get("CO", 0.0))
         if beyond := int((roads["d_min_m"] > setback.VALID_WITHIN_M).sum()):
-            warnings.append(f"D_min is beyond the model's range of {setback.VALID_WITHIN_M:g} m for {beyond:,} roads.")
+            warnings.append(
+                f"D_min is beyond the model's range of {setback.VALID_WITHIN_M:g} m for {counted(beyond, 'road[s]')}."
+            )
         for pollutant, limit in limits.items():
             if pollutant in out_of_reach:
                 kerb, away = roads.filter(like=f"{pollutant}_added_at_").max()

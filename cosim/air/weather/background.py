@@ -14,6 +14,7 @@ from cosim.air.weather import gaps
 from cosim.air.weather.records import Records
 from cosim.air.weather.site import Clocks, Location
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 
 if TYPE_CHECKING:
     from cosim.air.conditions import AirSettings
@@ -86,7 +87,7 @@ def _from_file(
         if missing := int(own[name].reindex(used).isna().sum()):
             left = int(levels[name].isna().sum())
             warnings.append(
-                f"The background lacks {name} in {missing:,} hours: {missing - left:,} in gaps of up to "
+                f"The background lacks {name} in {counted(missing, 'hour[s]')}: {missing - left:,} in gaps of up to "
                 f"{_LONGEST_GAP_H} hours were interpolated, and {left:,} stay unknown."
             )
     return gaps.by_date_and_hour(levels, times), warnings

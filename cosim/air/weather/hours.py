@@ -17,6 +17,7 @@ from cosim.air.weather.gaps import LEAST_COMPLETE, filled, in_short_gap
 from cosim.air.weather.records import Records
 from cosim.air.weather.site import HOUR, Clocks, Location, Site
 from cosim.air.weather.table import LAYER
+from cosim.files.spelling import counted
 
 COLUMNS = [
     *("valid", "calm", "wind_speed_m_s", "wind_from_deg", "wind_height_m", "stability_class", *LAYER, "wstar_m_s"),
@@ -225,9 +226,11 @@ class Hours:
             "without temperature (interpolated, or 15 °C)": derived["temperature_c"].isna().sum(),
         }
         found = "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-        notes = [f"Of the weather's {len(rows):,} hours: {found}."] * bool(found)
+        notes = [f"Of the weather's {counted(len(rows), 'hour[s]')}: {found}."] * bool(found)
         if len(derived):
-            notes.append(f"u*, L and the mixing height of {len(derived):,} hours were derived, for {self._about}.")
+            notes.append(
+                f"u*, L and the mixing height of {counted(len(derived), 'hour[s]')} were derived, for {self._about}."
+            )
         return notes + self._notes
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from cosim.air.physics.weather import STABILITY_CLASSES, TURNER, turner_class
 from cosim.air.weather.records import Records
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.files.tables import HOURLY_TIME, METRES, SPEED_UNITS, Column, Table, read_table
 from cosim.files.tables.cells import unit_key
 from cosim.files.tables.columns import words_of
@@ -212,7 +213,7 @@ def _without_fillers(table: Table) -> Table:
         if is_filler.any():
             cells[key], count = text.mask(is_filler, ""), count + int(is_filler.sum())
     if count:
-        table.warn(f"{count:,} cells hold a filler such as -999, and count as empty.")
+        table.warn(f"{counted(count, 'cell[s] hold[s|] a filler such as -999, and count[s|]')} as empty.")
     return replace(table, cells=cells)
 
 

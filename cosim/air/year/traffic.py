@@ -12,9 +12,9 @@ from cosim.air.year.profile import Profile
 from cosim.errors import InputError
 from cosim.samples import Floats
 from cosim.store.network import network_of
-from cosim.store.run import Run
+from cosim.store.run import Run, covered_s
 
-_SHORT_RUN_OUT_S, _DAY_S = 180.0, 86_400.0
+_DAY_S = 86_400.0
 _LAST_TRIPS = 0.05
 
 
@@ -32,17 +32,6 @@ class Period:
         """Per second, by row of the network and by column."""
         totals = self.run.edges.groupby("edge_id")[list(dict.fromkeys(columns))].sum()
         return self.rates(totals.reindex(self.run.network["edge_id"], fill_value=0), columns)
-
-
-def covered_s(run: Run) -> tuple[float, float]:
-    """While it had traffic, less a long run-out after the last departure: those trips belong to the time before."""
-    trips, begin_s, end_s = run.vehicles, run.manifest["begin_s"], run.manifest["end_s"]
-    depart_s = trips["depart_s"].fillna(begin_s)
-    first_s, last_s = max(depart_s.min() - run.manifest["step_s"], begin_s), depart_s.max()
-    gone_s = min(trips["arrival_s"].fillna(end_s).max() + run.manifest["step_s"], end_s)
-    run_out_s = gone_s - last_s
-    is_long = _SHORT_RUN_OUT_S < run_out_s < 3 * (last_s - first_s)
-    return float(first_s), float(last_s if is_long else gone_s)
 
 
 def periods_of(

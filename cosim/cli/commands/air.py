@@ -25,6 +25,7 @@ from cosim.cli.options import (
 )
 from cosim.cli.printing import print_json, print_table, print_warnings
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 
 
 def _file(help_text: str) -> Any:
@@ -81,7 +82,7 @@ def command(
         if as_json:
             print_json({"conc_ug_m3": table["conc_ug_m3"].tolist()})
         else:
-            print(f"{len(table):,} values, up to {table['conc_ug_m3'].max():,.4g} µg/m³, are in {output}")
+            print(f"Wrote {counted(len(table), 'value[s]')}, up to {table['conc_ug_m3'].max():,.4g} µg/m³, to {output}")
         return
     if roads:
         raise InputError("Give a run or --roads, not both.")

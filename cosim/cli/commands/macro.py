@@ -10,6 +10,7 @@ import cosim
 from cosim.cli.options import Begin, End, Json, Scenario, SumoHome, parse_fleet_change
 from cosim.cli.printing import print_json, print_table, print_warnings
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.report.kit.numbers import mass, percent, significant
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="The patch-and-corridor ODE.")
@@ -163,7 +164,7 @@ def predict(
     rows += [[f"{s} wear PM10", *(mass(form["wear_g"][s]["PM10"]) for form in forms)] for s in summary["wear_g"]]
     rows.append(["peak vehicles", *(f"{form['peak_vehicles']:,.0f}" for form in forms)])
     rows += [[f"CO2 in {zone}", mass(grams), ""] for zone, grams in summary["zone_co2_g"].items()]
-    print(f"Predicted for {summary['vehicles']:,.0f} trips, {summary['distance_km']:,.0f} km:")
+    print(f"Predicted for {counted(summary['vehicles'], 'trip[s]')}, {summary['distance_km']:,.0f} km:")
     print_table(["", "Shared congestion", "Published form"], rows)
     if "co2_range_g" in summary:
         print(

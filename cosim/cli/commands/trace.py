@@ -8,6 +8,7 @@ import typer
 import cosim
 from cosim.cli.options import DayFirst, Json, Set, SumoHome, parse_pairs
 from cosim.cli.printing import print_json, print_table, print_warnings
+from cosim.files.spelling import counted
 
 
 def command(
@@ -64,7 +65,7 @@ def command(
         print_json(summary)
         return
     print(
-        f"{file.name}: {summary['vehicle_steps']:,} samples, {significant(summary['distance_km'])} km, "
+        f"{file.name}: {counted(summary['vehicle_steps'], 'sample[s]')}, {significant(summary['distance_km'])} km, "
         f"{significant(summary['fuel_l'])} l of fuel by the {summary['main_model']} model"
     )
     for table in [totals_table(summary), models_table(summary, brief=True)][: len(summary["exhaust_g"])]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.macro.answers.fleets import rates_of, with_fleet
 from cosim.macro.driving import queued_rates
 from cosim.macro.model_file import FittedModel, VehicleClass, class_of
@@ -74,13 +75,13 @@ def kinds_of(model: FittedModel, demand: ScenarioDemand, fleet: Sequence[Mapping
         for at, name in enumerate(names)
     }
     warnings = [
-        f"The fit saw no such vehicles, so about {count:,.0f} are taken for another class: {pair}."
+        f"The fit saw no such vehicles, so about {counted(count, '[is|are]')} taken for another class: {pair}."
         for pair, count in stand_ins.items()
     ]
     if unseen:
         listed = ", ".join(sorted(unseen, key=lambda name: -unseen[name])[:3]) + " and others" * (len(unseen) > 3)
         warnings.append(
-            f"The fit saw no {listed}. About {sum(unseen.values()):,.0f} such vehicles are rated as if they drove like "
-            "the nearest class that it saw."
+            f"The fit saw no {listed}. About {counted(sum(unseen.values()), 'such vehicle[s] [is|are]')} rated "
+            "as if driven like the nearest class that it saw."
         )
     return Kinds(of_type.ravel(), distinct[:, 0].astype(np.intp), curves, warnings)

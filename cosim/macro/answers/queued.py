@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.files.spelling import counted
 from cosim.macro.answers.kinds import Kinds
 from cosim.macro.answers.what_if import WhatIf
 from cosim.macro.model_file import Direction, FittedModel
@@ -119,12 +120,16 @@ def _of_the_closure(setting: Setting, what_if: WhatIf) -> list[str]:
     ]
     at_an_end = closed[routes.starts[:-1]] | closed[routes.starts[1:] - 1]
     counts = {
-        "begin or end on what is closed. They still do, where they have a way": at_an_end,
-        "have a route over what is closed. They take other ways": trips.keeps_route
+        "begin[s|] or end[s|] on what is closed. Such trips still do, where they have a way": at_an_end,
+        "[has|have] a route over what is closed. Such trips take other ways": trips.keeps_route
         & (routes.total(closed) > 0)
         & ~at_an_end,
     }
-    return [f"About {trips.vehicles[some].sum():,.0f} trips {what}." for what, some in counts.items() if some.any()]
+    return [
+        f"About {counted(trips.vehicles[some].sum(), f'trip[s] {what}')}."
+        for what, some in counts.items()
+        if some.any()
+    ]
 
 
 def _unknowable(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.emissions.evaluation import REAL_WORLD
+from cosim.files.spelling import counted
 from cosim.report.kit.emission_map import emission_picture
 from cosim.report.kit.figures import BLUE, GREEN, GREY, RED, Picture, panels, picture
 from cosim.report.kit.layout import Chapter, Parts
@@ -68,8 +69,8 @@ def _cold_starts(run: Run) -> str:
     rule = f"As cold_start.share is set, every trip bears {told['cold_start_share']:g} of a full cold start."
     if settings_of(run).cold_start.share is None:
         rule = (
-            f"Of {run.summary['vehicles']:,} trips, {told['entered_warm']:,} entered warm, as through traffic. Each "
-            f"of the others bears {told['cold_start_share']:g} of a full cold start, our assumption for "
+            f"Of {counted(run.summary['vehicles'], 'trip[s]')}, {told['entered_warm']:,} entered warm, as through "
+            f"traffic. Each of the others bears {told['cold_start_share']:g} of a full cold start, our assumption for "
             "cold_start.share."
         )
     starts = significant(told["full_cold_starts"], 3)
@@ -86,8 +87,9 @@ def _fleet(run: Run) -> str:
     if not told["mixed_vehicles"]:
         return f"No vehicle took {mix}, so it decides none of the NOx."
     return (
-        f"Of {run.summary['vehicles']:,} vehicles, {told['mixed_vehicles']:,} stand for the mean of {mix}. That mix "
-        f"decides {portion(told['mixed_NOx_share'])} of the real-world NOx, so it must fit your place and year."
+        f"Of {counted(run.summary['vehicles'], 'vehicle[s]')}, {counted(told['mixed_vehicles'], 'stand[s|]')} for "
+        f"the mean of {mix}. That mix decides {portion(told['mixed_NOx_share'])} of the real-world NOx, so it must "
+        "fit your place and year."
     )
 
 

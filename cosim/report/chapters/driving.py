@@ -10,6 +10,7 @@ from cosim.emissions import driving
 from cosim.emissions.evaluation import Evaluation
 from cosim.emissions.settings import ColdStartSettings, ResuspensionSettings
 from cosim.errors import CosimError
+from cosim.files.spelling import counted
 from cosim.report.kit.figures import BLUE, GREY, Picture, panels, picture
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.numbers import relative_gap, significant
@@ -42,8 +43,8 @@ def chapter(run: Run, _: StreetMap) -> Chapter:
     trips, cars = len(seconds.vehicle_starts), int((run.vehicles["category"] == "car").sum())
     lead = (
         "Relative positive acceleration (RPA) is the kinetic energy that a kilogram gains for each metre driven. "
-        f"{_verdict(rpa_m_s2)} This rests on {trips:,} of the run's {cars:,} car trips, drawn by their ids, over "
-        f"{significant(harshness.distance_m.sum() / 1000, 3)} km."
+        f"{_verdict(rpa_m_s2)} This rests on {trips:,} of the run's {counted(cars, 'car trip[s]')}, drawn by their "
+        f"ids, over {significant(harshness.distance_m.sum() / 1000, 3)} km."
     )
     parts: Parts = [lead, _bands(harshness), *_effect(run, seconds)]
     if (rpa_m_s2 > driving.REAL_HIGH_M_S2).any():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.files.spelling import counted
 from cosim.report.kit.figures import GREY, panels, picture
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.street_map import StreetMap
@@ -37,8 +38,8 @@ def _exposure_parts(run: Run, summary: Mapping[str, Any]) -> Parts:
     doses.set(title="Inhaled in a day", xlabel="µg", ylabel="% of the group with less")
     doses.legend()
     return [
-        f"The simulated day, repeated for {summary['days']:.4g} days in the air of {summary['air_conditions']}. "
-        f"{exhaust_sentence(summary)} "
+        f"The simulated day, repeated for {counted(summary['days'], 'day[s]', '.4g')} in the air of "
+        f"{summary['air_conditions']}. {exhaust_sentence(summary)} "
         "“At risk” is TRAPSim's health score below 100: that paper's own device for PM10, and no clinical measure.",
         exposure_table(summary),
         picture(figure, "The people followed, by group."),

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from cosim.report.kit.figures import BLUE, COLOURS, GREY, RED, Picture, panels, picture
 from cosim.report.kit.layout import Chapter
 from cosim.report.kit.minutes import finish_chart, minutes_of, per_hour
-from cosim.report.kit.street_map import StreetMap
+from cosim.report.kit.street_map import StreetMap, scale_bar
 from cosim.store.run import Run, has_table
 
 
@@ -65,6 +65,7 @@ def _draw_zones(axes: Axes, streets: StreetMap) -> None:
     for code, name in enumerate(names):
         x_km, y_km = np.median(middles_km[codes == code], axis=0)
         axes.text(x_km, y_km, name, ha="center", va="center", weight="bold", path_effects=halo, clip_on=True)
+    scale_bar(axes)
     axes.set_title("Zones")
 
 

@@ -38,8 +38,8 @@ def _streets_table(run: Run, streets: StreetMap) -> Table:
     ]
     return Table(
         f"Each street's worst stretch of {STRETCH_M:g} m or more, where it is that long, in both directions. Figures "
-        f"are by the {worst['model'].iloc[0]} model, and means over the {traffic_hours(run):.3g} h from the first "
-        f"departure to the last arrival. Queueing is the share of time below {QUEUE_BELOW_KM_H:g} km/h, trucks and "
+        f"are by the {worst['model'].iloc[0]} model, and means over the {traffic_hours(run):.3g} h in which the "
+        f"traffic set off. Queueing is the share of time below {QUEUE_BELOW_KM_H:g} km/h, trucks and "
         f"buses that of the traffic, and cold starts that of the {streets.pollutant}.",
         ["Street", "Stretch, m", f"{streets.pollutant}, {unit}/m/h", "Vehicles/h", "km/h", *_SHARES.values()],
         rows,

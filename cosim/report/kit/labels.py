@@ -17,6 +17,8 @@ from cosim.samples import Floats
 _LONGEST_NAME = 28
 _ROOM_PT2, _FEWEST_SHOWN = 9000, 12  # more names would hide the map
 _SIZE_PT, _GAP_PT = 7.5, 1.5
+_AROUND = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1))
+_NUMBER = {"boxstyle": "circle,pad=0.2", "facecolor": "#0b4f7c", "edgecolor": "white", "linewidth": 0.8}
 _PLATE = {"facecolor": "white", "alpha": 0.72, "linewidth": 0, "pad": 0.6}
 
 
@@ -34,6 +36,7 @@ class Labels(Artist):
         super().__init__()
         self._map, self._obstacles = axes, obstacles
         self._wanted: list[tuple[Text, Floats, Sequence[tuple[float, float]]]] = []
+        self._numbers = 0
         self.set_in_layout(False)
         axes.add_artist(self)
 
@@ -42,8 +45,16 @@ class Labels(Artist):
         self._add(shortened(name), places, [(0, 1), (0, -1)], color="#1c2330")
 
     def beside(self, name: str, point: Floats, **style: Any) -> None:
-        sides = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)]
-        self._add(shortened(name), np.array([[*point, 0]]), sides, **style)
+        self._add(shortened(name), np.array([[*point, 0]]), _AROUND, **style)
+
+    def number(self, number: int, point: Floats) -> None:
+        """On its point, or beside it with a line to there."""
+        line = {"arrowstyle": "-", "color": _NUMBER["facecolor"], "shrinkA": 0, "shrinkB": 0}
+        mark = self._map.annotate(str(number), tuple(point), tuple(point), arrowprops=line, ha="center", va="center")
+        mark.set(fontsize=_SIZE_PT, fontweight="bold", color="white", bbox=_NUMBER, zorder=7, in_layout=False)
+        sides = [(0.0, 0.0), *((reach * x, reach * y) for reach in (1, 2, 3, 4) for x, y in _AROUND)]
+        self._wanted.append((mark, np.array([[*point, 0]]), sides))
+        self._numbers += 1
 
     def _add(self, name: str, places: Floats, sides: Sequence[tuple[float, float]], **style: Any) -> None:
         text = self._map.text(places[0, 0], places[0, 1], name, ha="center", va="center", rotation_mode="anchor")
@@ -54,13 +65,13 @@ class Labels(Artist):
         frame, to_page = shapely.box(*self._map.bbox.extents), self._map.transData
         taken = [shapely.box(*artist.get_window_extent(renderer).extents) for artist in self._obstacles]
         point = self._map.figure.dpi / 72
-        gap, room = _GAP_PT * point, max(frame.area / point**2 // _ROOM_PT2, _FEWEST_SHOWN)
+        gap, room = _GAP_PT * point, max(frame.area / point**2 // _ROOM_PT2, _FEWEST_SHOWN) + self._numbers
         for text, places, sides in self._wanted:
             text.set_visible(False)
             if not room:
                 continue
             width, height, _ = renderer.get_text_width_height_descent(text.get_text(), text.get_fontproperties(), False)
-            half = np.array([width, max(height, _SIZE_PT * point)]) / 2 + gap
+            half = np.maximum([width, height], _SIZE_PT * point) / 2 + gap
             turn = np.radians(places[:, 2])
             turned = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]).transpose(2, 0, 1)
             centres = to_page.transform(places[:, :2])[:, None] + (np.array(sides) * (half + 2 * gap)) @ turned

@@ -28,7 +28,6 @@ HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.06, 0.95, 256)))
 OSM_CREDIT = "© OpenStreetMap contributors"
 MOST_NAMED_RECEPTORS = 12
 _NAMES_TRIED, _PLACES_TRIED = 45, 12
-_NUMBER = {"boxstyle": "circle,pad=0.2", "facecolor": "#0b4f7c", "edgecolor": "white", "linewidth": 0.8}
 
 
 def map_credit(run: Run) -> str:
@@ -103,22 +102,21 @@ class StreetMap:
 
     def annotate(self, axes: Axes, receptors: pd.DataFrame | None, numbered: pd.DataFrame | None = None) -> None:
         """Street names, a scale bar and the credit. The rows of ``numbered`` are marked 1, 2, 3 and named first."""
-        obstacles = [_scale_bar(axes)]
+        obstacles = [scale_bar(axes)]
         if credit := map_credit(self._run):
             note = AnchoredText(credit, "lower right", pad=0.2, borderpad=0, prop={"size": 7, "color": "#555e6e"})
             note.patch.set(linewidth=0, alpha=0.8)
             obstacles.append(axes.add_artist(note))
+        labels = Labels(axes, obstacles)
         first = [] if numbered is None else numbered["name"].tolist()
         if numbered is not None:
-            for number, (x_km, y_km) in enumerate(numbered[["x_m", "y_m"]].to_numpy() / 1000, 1):
-                mark = axes.text(x_km, y_km, str(number), ha="center", va="center", bbox=_NUMBER, color="white")
-                mark.set(fontsize=8, fontweight="bold", zorder=7 + 1 / number, in_layout=False)
-                obstacles.append(mark)
-        labels = Labels(axes, obstacles)
+            for number, point_km in enumerate(numbered[["x_m", "y_m"]].to_numpy(dtype=float) / 1000, 1):
+                labels.number(number, point_km)
         if receptors is not None:
             points_km, is_few = receptors[["x_m", "y_m"]].to_numpy() / 1000, len(receptors) <= MOST_NAMED_RECEPTORS
-            rings: dict[str, Any] = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.8 if is_few else 0.5}
-            axes.scatter(points_km[:, 0], points_km[:, 1], receptor_size(receptors), zorder=4.5, **rings)
+            for colour, width in (("white", 1.8), ("black", 0.8)) if is_few else (("white", 1.0), ("black", 0.5)):
+                rings: dict[str, Any] = {"facecolors": "none", "edgecolors": colour, "linewidths": width}
+                axes.scatter(points_km[:, 0], points_km[:, 1], receptor_size(receptors), zorder=4.5, **rings)
             for name, point_km in zip(receptors["name"], points_km, strict=True) if is_few else ():
                 labels.beside(name, point_km, fontstyle="italic", fontweight="bold")
         for name in list(dict.fromkeys([*first, *self._busiest_names]))[:_NAMES_TRIED]:
@@ -159,7 +157,7 @@ def receptor_size(receptors: pd.DataFrame) -> float:
     return 45 if len(receptors) <= MOST_NAMED_RECEPTORS else 12
 
 
-def _scale_bar(axes: Axes) -> Artist:
+def scale_bar(axes: Axes) -> Artist:
     most_km = np.ptp(axes.get_xlim()) / 4
     length_km = max(step for step in np.array([1, 2, 5]) * 10 ** np.floor(np.log10(most_km)) if step <= most_km)
     label = f"{length_km:g} km" if length_km >= 1 else f"{1000 * length_km:g} m"

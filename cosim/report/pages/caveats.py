@@ -30,7 +30,7 @@ TELEPORTS = "SUMO teleported vehicles"
 SIDE_MODELS = ("The average-speed curve is for cars and vans", "The published model takes every vehicle")
 _RESULTS = {"annual": "the year", "air": "the run's air", "setback": "the setbacks", "exposure": "exposure"}
 _FEW_TELEPORTS = 0.01  # for each vehicle
-_OF_THE_RUN = 2.5  # where the run's other warnings stand among the weighty
+_OF_THE_RUN, _OF_THE_FLEET = 2.5, 6.5  # where the run's own caveats stand among the weighty
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def caveats(run: Run, checks: Sequence[Verdict]) -> Caveats:
         for warning in (stored_summary(run, name) or {}).get("warnings", []):
             if warning not in run.warnings:
                 weights[f"For {subject}: {warning}"] = _weight(warning, None)
-    weights |= dict.fromkeys(_assumptions(run), len(WEIGHTY))
+    weights |= _assumptions(run)
     ranked = sorted((weight, row, text) for row, (text, weight) in enumerate(weights.items()) if weight is not None)
     first = [text for *_, text in ranked[:MOST_IN_FRONT]]
     return Caveats(first, [text for text in weights if text not in first])
@@ -76,22 +76,18 @@ def _is_slight(run: Run, warning: str) -> bool:
     return warning.startswith(SIDE_MODELS) and run.summary["main_model"] in ("polynomial", "physical", "real_world")
 
 
-def _assumptions(run: Run) -> list[str]:
-    said = []
+def _assumptions(run: Run) -> dict[str, float]:
+    said = {}
     if "demand is synthetic" in run.manifest["description"]:
-        said.append("The demand is synthetic, so the worst streets here need not be the real town's.")
+        said["The demand is synthetic, so the worst streets here need not be the real town's."] = _OF_THE_RUN
     if not run.summary["vehicle_steps"]:
         return said
     if not (told := run.summary.get("real_world")):
-        return [*said, "These figures are for warm engines, the scenario's own classes and no weather."]
+        return said | {"These figures are for warm engines, the scenario's own classes and no weather.": _OF_THE_RUN}
     if told["fleet_mix"] not in ("none", "table") and told["mixed_NOx_share"] > 0.5:
-        said.append(
-            f"The fleet mix {told['fleet_mix']} decides {portion(told['mixed_NOx_share'])} of the NOx on a real "
-            "street. Check that it fits your place and year."
-        )
+        mix = f"The fleet mix {told['fleet_mix']} decides {portion(told['mixed_NOx_share'])} of the NOx"
+        said[f"{mix} on a real street. Check that it fits your place and year."] = _OF_THE_FLEET
     if told["full_cold_starts"]:
-        said.append(
-            f"The figures for a real street take air of {told['ambient_c']:g} °C, and {told['cold_start_share']:g} of "
-            "a full cold start for a trip that begins here.".replace(" -", " −")
-        )
+        air = f"The figures for a real street take air of {told['ambient_c']:g} °C".replace("-", "−")
+        said[f"{air}, and {told['cold_start_share']:g} of a full cold start for each trip from here."] = len(WEIGHTY)
     return said

@@ -52,7 +52,7 @@ def front(run: Run, streets: StreetMap) -> Front:
         dict(_findings(run)),
         Choice(maps),
         [(row["name"], significant(row["g_m_h"] / scale, 3), row["why"]) for row in worst.to_dict("records")],
-        f"{streets.pollutant} in {unit} a metre and hour, on each street's worst stretch.",
+        f"{streets.pollutant} in {unit} a metre and hour, at its worst.",
     )
 
 
@@ -90,7 +90,7 @@ def _findings(run: Run) -> Iterator[tuple[str, list[Finding]]]:
     if air and (is_above or not year):
         yield "The air during the run", [Finding(verdict_sentence(air), "missed" if is_above else "open")]
     if not (air or year):
-        yield "The air", [Finding("Not computed. `cosim annual` judges a year of this traffic against the limits.")]
+        yield "The air", [Finding("Not computed. The command cosim annual judges a year of this traffic against the limits.")]
     if exposure := stored_summary(run, "exposure"):
         yield "Exposure", [Finding(exposure_sentence(exposure))]
 

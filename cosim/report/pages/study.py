@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cosim.files.spelling import counted
 from cosim.report.kit.figures import BLUE, GREY, RED, Picture, house_style, panels, picture
 from cosim.report.kit.layout import Chapter, Parts, write_html
 from cosim.report.kit.numbers import significant
@@ -28,12 +29,14 @@ from cosim.studies.results import Study
 def write_study(study: Study) -> None:
     summary = study.summary
     lead = (
-        f"{summary['study']['description']} {summary['runs']:,} runs from {summary['simulations']:,} simulations of "
-        f"{summary['study']['scenario'].rpartition('/')[2]}, with {summary['study']['replicates']} seeds common to "
-        "all settings."
+        f"{summary['study']['description']} {counted(summary['runs'], 'run[s]')} from "
+        f"{counted(summary['simulations'], 'simulation[s]')} of {summary['study']['scenario'].rpartition('/')[2]}, "
+        f"with {counted(summary['study']['replicates'], 'seed[s]')} common to all settings."
     )
     lead += f" {summary['scenario_description']}"
-    warnings = [f"{len(summary['failed']):,} runs failed, and are left out of the means."] * bool(summary["failed"])
+    warnings = [f"{counted(len(summary['failed']), 'run[s] failed, and [is|are]')} left out of the means."] * bool(
+        summary["failed"]
+    )
     warnings += ["With one replicate there are no confidence intervals."] * (summary["study"]["replicates"] == 1)
     warnings += summary["warnings"]
     with house_style():

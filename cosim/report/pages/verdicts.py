@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from cosim.emissions.exhaust.polynomial import is_tabulated
+from cosim.files.spelling import counted
 from cosim.report.kit.layout import Verdict
 from cosim.report.kit.numbers import percent, relative_gap
 from cosim.samples import EXHAUST_QUANTITIES, column_name
@@ -42,8 +43,8 @@ def _steps(run: Run) -> Verdict | None:
     return Verdict(
         "verification",
         "Do our exhaust rates match SUMO's, step by step?",
-        f"Over {len(steps):,} sampled vehicle-steps the largest mean absolute gap is {percent(gap, signed=False)}, "
-        f"for {name}. The limit is {100 * STEP_TOLERANCE:g} %.",
+        f"Over {counted(len(steps), 'sampled vehicle-step[s]')} the largest mean absolute gap is "
+        f"{percent(gap, signed=False)}, for {name}. The limit is {100 * STEP_TOLERANCE:g} %.",
         gap <= STEP_TOLERANCE,
     )
 
@@ -72,7 +73,7 @@ def _totals(run: Run) -> Verdict | None:
     return Verdict(
         "verification",
         "Do our totals match SUMO's tripinfo?",
-        f"Over {len(both):,} vehicles, after the ledger's corrections, the largest gap is "
+        f"Over {counted(len(both), 'vehicle[s]')}, after the ledger's corrections, the largest gap is "
         f"{percent(gap, signed=False)}, for {name}. The limit is {100 * TOTAL_TOLERANCE:g} %.",
         gap <= TOTAL_TOLERANCE,
     )

@@ -31,7 +31,8 @@ def unjudged_sentences(summary: Mapping[str, Any]) -> list[str]:
 
 
 def verdict_sentence(summary: Mapping[str, Any]) -> str:
-    said = []
+    highest = [f"{name} {means[0]}" for name, *means in _highest_table(summary).rows if name in ("NO2", "PM10")]
+    said = [f"In the worst cell, in µg/m³: {', '.join(highest)}."] if highest else []
     for verdict, words in (("above", "Above a limit or guideline"), ("below", "Below all that could be judged")):
         names = {rule["pollutant"] for rule in summary["limits"] if rule["verdict"] == verdict}
         if verdict == "below":

@@ -45,8 +45,8 @@ def exposure_sentence(summary: Mapping[str, Any]) -> str:
     )
     return (
         f"The most exposed group, {group}, breathes {significant(found['mean_ug_m3'], 3)} µg/m³ of "
-        f"{settings['pollutant']} on average, and {settings['threshold_ug_m3']:,g} or more for "
-        f"{counted(minutes, 'minute[s]')} a day.{share}"
+        f"{settings['pollutant']} on average, and is at the threshold of {settings['threshold_ug_m3']:,g} or "
+        f"above for {counted(minutes, 'minute[s]')} a day.{share}"
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cosim.emissions.notices import class_notices, range_notices, wear_notices
-from cosim.files.spelling import nearest
+from cosim.files.spelling import counted, nearest
 from cosim.store.results import mesoscopic_notices
 from cosim.store.run import Run, settings_of
 
@@ -25,12 +25,15 @@ def fleet_notices(run: Run) -> list[str]:
         )
     if teleports := int(vehicles["teleports"].sum()):
         notices.append(
-            f"SUMO teleported vehicles {teleports:,} times. What they skipped has no distance and no emissions."
+            f"SUMO teleported vehicles {counted(teleports, 'time[s]')}. What they skipped has no distance and no "
+            "emissions."
         )
     if dropped := int(vehicles["dropped"].sum()):
-        notices.append(f"Policies dropped {dropped:,} trips. What those people did instead is not counted.")
+        notices.append(f"Policies dropped {counted(dropped, 'trip[s]')}. What those people did instead is not counted.")
     if unfinished := int(vehicles["arrival_s"].isna().sum()) - dropped:
-        notices.append(f"{unfinished:,} vehicles had not arrived at the end. Their trips count as far as they got.")
+        notices.append(
+            f"{counted(unfinished, 'vehicle[s]')} had not arrived at the end. Such trips count as far as they got."
+        )
     uncovered = vehicles["category"][vehicles["category"].isin(["rail", "bicycle", "other"])].value_counts()
     if len(uncovered):
         counts = ", ".join(f"{count:,} {kind}" for kind, count in uncovered.items())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.files.spelling import counted
 from cosim.files.tables import LATITUDE, LONGITUDE, SPEED_UNITS, TIME, Column, Table
 from cosim.files.tables.batches import LargeTable
 from cosim.samples import ELECTRICITY, EXHAUST_QUANTITIES, Floats
@@ -94,7 +95,7 @@ def read_trace_table(path: Path, reading: Reading, progress: Progress) -> TraceF
             trace.of_batteries = "energyConsumed" in table
         progress("Reading", len(trace.rows), total)
     if without_speed and not trace.from_sumo:  # SUMO writes such a row for each step with no vehicle
-        trace.warnings.append(f"{without_speed:,} rows have no speed, and were left out.")
+        trace.warnings.append(f"{counted(without_speed, 'row[s] [has|have] no speed, and [was|were]')} left out.")
     _leave_persons_out(trace)
     return trace
 

@@ -8,7 +8,7 @@ import pytest
 
 import cosim
 from cosim.air.year import annual_map, plumes, states
-from cosim.air.year.traffic import covered_s
+from cosim.store.run import covered_s
 from tests.town import FLEET, Town, cli, refusal
 
 RECEPTORS = (

@@ -93,8 +93,8 @@ def test_a_run_says_where_sumo_has_no_figure_and_where_a_battery_burns_fuel(town
     by_option = run.vehicles.set_index("vehicle_id").loc["DEFAULT_VEHTYPE"]
     assert by_option["electricity_Wh"] == pytest.approx(by_option["sumo_electricity_Wh"], rel=2e-3)
     assert run.summary["sumo_electricity_Wh"] is None
-    assert any("SUMO gives no electricity for 1 vehicles" in warning for warning in run.warnings)
-    assert any("1 vehicles have a battery device" in warning for warning in run.warnings)
+    assert any("SUMO gives no electricity for 1 vehicle of" in warning for warning in run.warnings)
+    assert any("1 vehicle has a battery device" in warning for warning in run.warnings)
 
 
 def electricity_w(emission_class, speed_m_s, parameters=(), **columns):
