@@ -17,7 +17,7 @@ def test_the_report_answers_first_offline_and_without_scripts(run, browser):
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert page.locator(".traffic").inner_text().startswith(f"{run.summary['vehicles']} vehicles drove")
     assert page.locator(".answers th").all_inner_texts() == ["", "By SUMO's model", "On a real street"]
-    assert page.locator(".streets li").count() == 10
+    assert page.locator(".streets li").count() == 9  # eleven edges are driven, and two corners join four
     front = page.locator(".front").bounding_box()
     assert front["y"] + front["height"] < 768
     assert page.locator(".evidence").all_inner_texts() == ["verification", "verification", "fit"]

@@ -19,7 +19,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from cosim.report.kit.figures import WIDTH_IN
 from cosim.report.kit.labels import Labels
-from cosim.samples import Floats
+from cosim.samples import Bools, Floats
 from cosim.store.run import Run, has_table, settings_of, stored_table
 from cosim.store.worst_streets import worst_streets
 
@@ -99,6 +99,14 @@ class StreetMap:
         axes.set(xlim=(self.low_km[0], self.high_km[0]), ylim=(self.low_km[1], self.high_km[1]), aspect="equal")
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color="#c9ced6")
+
+    def outline(self, axes: Axes, chosen: Bools) -> None:
+        """A dashed line around some of the streets."""
+        import shapely
+
+        points_km = np.vstack([line for line, inside in zip(self.lines_km, chosen, strict=True) if inside])
+        hull = shapely.MultiPoint(points_km).convex_hull.buffer(0.01)
+        axes.plot(*shapely.get_coordinates(hull).T, "k--", linewidth=0.9, zorder=3)
 
     def annotate(self, axes: Axes, receptors: pd.DataFrame | None, numbered: pd.DataFrame | None = None) -> None:
         """Street names, a scale bar and the credit. The rows of ``numbered`` are marked 1, 2, 3 and named first."""
