@@ -90,7 +90,7 @@ def _findings(run: Run) -> Iterator[tuple[str, list[Finding]]]:
     if air and (is_above or not year):
         yield "The air during the run", [Finding(verdict_sentence(air), "missed" if is_above else "open")]
     if not (air or year):
-        yield "The air", [Finding("Not computed. The command cosim annual judges a year of this traffic against the limits.")]
+        yield "The air", [Finding("Not computed. Run cosim annual to judge a year against the limits.")]
     if exposure := stored_summary(run, "exposure"):
         yield "Exposure", [Finding(exposure_sentence(exposure))]
 
