@@ -24,6 +24,7 @@ from cosim.air.sources import streets_of, tunnel_notices
 from cosim.air.weather.day import WeatherFile
 from cosim.air.weather.site import Site
 from cosim.api.runs import write_report
+from cosim.display import ShownAsHtml, shown_as
 from cosim.errors import InputError
 from cosim.files.json import for_json
 from cosim.files.toml import validate
@@ -52,7 +53,7 @@ def disperse(run: Run | str | Path, *, report: bool = True, **settings: Any) -> 
         add_warning(opened, "exposure", stale)
     if report:
         write_report(opened)
-    return summary
+    return shown_as("air", summary)
 
 
 def disperse_roads(
@@ -92,7 +93,7 @@ def disperse_roads(
 
 
 @dataclass(frozen=True)
-class Setbacks:
+class Setbacks(ShownAsHtml):
     """The result of `cosim.setback`."""
 
     summary: dict[str, Any]

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.catalogue.shelf import DEMO
+from cosim.display import ShownAsHtml
 from cosim.errors import InputError
 from cosim.files.spelling import nearest
 from cosim.files.toml import validate
@@ -30,7 +31,7 @@ from cosim.store.run import Run, as_run
 
 
 @dataclass(frozen=True)
-class MacroSimulation:
+class MacroSimulation(ShownAsHtml):
     """The result of `cosim.simulate_macro`. The tables have a row for each time."""
 
     summary: dict[str, Any]

@@ -10,6 +10,7 @@ from typing import Any
 
 from cosim.api.air import disperse
 from cosim.api.runs import write_report
+from cosim.display import shown_as
 from cosim.errors import InputError
 from cosim.exposure.people import write_exposure
 from cosim.exposure.settings import ExposureSettings
@@ -43,7 +44,7 @@ def assess_exposure(run: Run | str | Path, *, report: bool = True, **settings: A
     summary = store(opened, "exposure", lambda folder: write_exposure(opened, air, checked, folder))
     if report:
         write_report(opened)
-    return summary
+    return shown_as("exposure", summary)
 
 
 def compare(

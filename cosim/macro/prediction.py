@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.display import ShownAsHtml
 from cosim.emissions.wear.guidebook import SIZE_FRACTIONS
 from cosim.errors import InputError
 from cosim.files.spelling import counted
@@ -44,7 +45,7 @@ _MANY_TELEPORTS = 0.02  # for each trip
 
 
 @dataclass(frozen=True)
-class MacroPrediction:
+class MacroPrediction(ShownAsHtml):
     """The result of `cosim.predict_macro`."""
 
     summary: dict[str, Any]

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.coupling.policies.settings import Zone
+from cosim.display import ShownAsHtml
 from cosim.emissions.evaluation import REAL_WORLD
 from cosim.emissions.wear.guidebook import SOURCES
 from cosim.errors import InputError
@@ -53,7 +54,7 @@ _REAL_WORLD_SETTINGS = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(ShownAsHtml):
     """The result of `cosim.compare`."""
 
     summary: dict[str, Any]

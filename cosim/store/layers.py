@@ -1,11 +1,11 @@
-"""A run's layers as files for a GIS."""
+"""A run's layers as files for a GIS, or as GeoDataFrames."""
 
 from __future__ import annotations
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from cosim.simulator.network import Network
 from cosim.store.network import network_of
 from cosim.store.results import revision_notices
 from cosim.store.run import Run, has_table, settings_of, stored_table
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 LAYERS = {
     "air": "air/maps",
@@ -48,10 +51,34 @@ class Layer:
 def export(run: Run, name: str, path: Path, by_interval: bool) -> list[str]:
     """Return the warnings."""
     writers = {".csv": _csv, ".geojson": _geojson, ".gpkg": _geopackage, ".tif": _geotiff, ".tiff": _geotiff}
-    if name not in LAYERS:
-        raise InputError(f"There is no layer {name!r}. {nearest(name, LAYERS)}")
     if path.suffix.lower() not in writers:
         raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(writers)}.")
+    require_layer(run, name)
+    refuse_existing(path)
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder does not exist.")
+    layer = _layer(run, name, by_interval)
+    writers[path.suffix.lower()](layer, path)
+    return _notices(run, name, layer, f"{path} is in its own coordinates")
+
+
+def geodataframe(run: Run, name: str, by_interval: bool) -> tuple[GeoDataFrame, list[str]]:
+    """What a GeoPackage of the layer holds, and the warnings."""
+    require_layer(run, name)
+    with needs_extra("gis"):
+        import geopandas
+    layer = _layer(run, name, by_interval)
+    table = geopandas.GeoDataFrame(
+        layer.table.reset_index(drop=True),
+        geometry=_projected_shapes(layer),
+        crs=layer.frame.crs("a GeoDataFrame") if layer.frame.projection else None,
+    )
+    return table, _notices(run, name, layer, "the layer has no CRS")
+
+
+def require_layer(run: Run, name: str) -> None:
+    if name not in LAYERS:
+        raise InputError(f"There is no layer {name!r}. {nearest(str(name), LAYERS)}")
     if not has_table(run, LAYERS[name]) and name.startswith("annual") and has_table(run, "annual/verdicts"):
         cure = "without maps=false" if name in ("annual", "annual-streets") else "with --receptors"
         raise InputError(f"The year of {run.path} has no layer {name}. Run `cosim annual` again, {cure}.")
@@ -59,15 +86,15 @@ def export(run: Run, name: str, path: Path, by_interval: bool) -> list[str]:
         raise InputError(
             f"{run.path} has no {name} yet. Run `cosim {LAYERS[name].partition('/')[0]}` on it, with that input."
         )
-    refuse_existing(path)
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: its folder does not exist.")
-    layer = _layer(run, name, by_interval)
-    writers[path.suffix.lower()](layer, path)
-    warnings = revision_notices(run, LAYERS[name].partition("/")[0])
-    if not layer.frame.projection:
-        warnings.append(f"The network has no projection, so {path} is in its own coordinates.")
-    return warnings
+
+
+def _notices(run: Run, name: str, layer: Layer, if_unprojected: str) -> list[str]:
+    unprojected = [] if layer.frame.projection else [f"The network has no projection, so {if_unprojected}."]
+    return revision_notices(run, LAYERS[name].partition("/")[0]) + unprojected
+
+
+def _projected_shapes(layer: Layer) -> NDArray[Any]:
+    return shapely.transform(layer.shapes, lambda points_m: points_m - layer.frame.offset_m)
 
 
 def over_whole_run(table: pd.DataFrame) -> pd.DataFrame:
@@ -159,7 +186,7 @@ def _geojson(layer: Layer, path: Path) -> None:
 def _geopackage(layer: Layer, path: Path) -> None:
     with needs_extra("gis"):
         from pyogrio import raw
-    shapes = shapely.transform(layer.shapes, lambda points_m: points_m - layer.frame.offset_m)
+    shapes = _projected_shapes(layer)
     raw.write(
         str(path),
         shapely.to_wkb(shapes),

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.display import ShownAsHtml
 from cosim.traces.rows import scratch_file
 
 
@@ -44,7 +45,7 @@ class _LoadedOnUse:
 
 
 @dataclass(frozen=True, repr=False)
-class Trace:
+class Trace(ShownAsHtml):
     """The result of `cosim.trace`."""
 
     summary: dict[str, Any]  # the keys of a run's summary, and fuel_l

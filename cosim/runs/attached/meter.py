@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim.coupling.meter.tally import Tally
+from cosim.display import ShownAsHtml
 from cosim.errors import InputError
 from cosim.files.spelling import nearest
 from cosim.runs.attached.measuring import Measuring
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 Names = str | Iterable[str] | None
 
 
-class Meter:
+class Meter(ShownAsHtml):
     """Measures every step of a simulation that your program steps. Get one from `cosim.attach`."""
 
     def __init__(self, measuring: Measuring) -> None:
