@@ -1,11 +1,14 @@
 import json
+import sys
 
+import geopandas
 import pandas as pd
 import pyogrio
 import pytest
 import rasterio
 import shapely
 import sumolib
+from geopandas.testing import assert_geodataframe_equal
 from pyproj import Transformer
 
 import cosim
@@ -62,3 +65,25 @@ def test_exported_edges_join_to_the_network(suffix, tartu, tmp_path):
     if suffix == "csv":
         assert pd.read_csv(path)["edge_id"].tolist() == ids
         assert read_edge_list(path, pd.Series(ids)).tolist() == list(range(len(ids)))
+
+
+@pytest.mark.parametrize(("layer", "by_interval"), [("edges", False), ("patches", True), ("air", False)])
+def test_geopandas_gets_what_a_geopackage_holds(layer, by_interval, tartu_run, tmp_path):
+    cosim.export(tartu_run, layer, tmp_path / "out.gpkg", by_interval=by_interval)
+    table = tartu_run.to_geopandas(layer, by_interval=by_interval)
+    assert_geodataframe_equal(table, geopandas.read_file(tmp_path / "out.gpkg"), check_dtype=False)
+    assert ("begin_s" in table) == by_interval
+    assert table.to_crs(4326).total_bounds == pytest.approx([26.72, 58.37] * 2, abs=0.15)  # Tartu
+
+
+def test_geopandas_says_what_is_lacking(stored_run, monkeypatch):
+    with pytest.warns(UserWarning, match="no projection, so the layer has no CRS") as caught:
+        assert stored_run.to_geopandas("edges").crs is None
+    assert caught[0].filename == __file__
+    with pytest.raises(cosim.InputError, match="Did you mean 'edges'"):
+        stored_run.to_geopandas("edge")
+    with pytest.raises(cosim.InputError, match="Run `cosim air`"):
+        stored_run.to_geopandas("air")
+    monkeypatch.setitem(sys.modules, "geopandas", None)
+    with pytest.raises(cosim.CosimError, match="needs geopandas, from the extra 'gis'"):
+        stored_run.to_geopandas("edges")

@@ -112,6 +112,16 @@ def test_each_layer_holds_its_table(years, tmp_path):
     assert shapes["A1B1"].centroid.coords[0] == pytest.approx((100, 200), abs=3)
 
 
+@pytest.mark.parametrize("layer", [name for name in layers.LAYERS if name.startswith("annual")])
+def test_geopandas_gets_each_layer_as_it_is_exported(layer, years, tmp_path):
+    import geopandas
+    from geopandas.testing import assert_geodataframe_equal
+
+    cosim.export(years["with"], layer, tmp_path / "out.gpkg")
+    written = geopandas.read_file(tmp_path / "out.gpkg")
+    assert_geodataframe_equal(years["with"].to_geopandas(layer), written, check_dtype=False)
+
+
 def test_a_layer_that_is_absent_or_too_large_is_refused(years, stored_run, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="Run `cosim annual` on it"):
         cosim.export(stored_run, "annual", tmp_path / "a.csv")
