@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lint-here lint-elsewhere wheel old-sumo
+.PHONY: demo test lint lint-here lint-elsewhere wheel notebooks old-sumo
 
 demo: $(VENV)/installed
 	$(BIN)/cosim run
@@ -25,6 +25,9 @@ lint-elsewhere: $(VENV)/installed-dev
 
 wheel: $(BIN)/pip
 	.ci/wheel $(BIN)/python
+
+notebooks: $(VENV)/installed-dev
+	$(BIN)/python validation/notebooks/refresh.py
 
 old-sumo: $(VENV)/old-sumo
 

@@ -1,0 +1,28 @@
+"""Run notebooks at full length and store them with their outputs: those that are named, or else all in this folder."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+
+def refresh(path: Path) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    kernel = notebook.metadata.kernelspec
+    with tempfile.TemporaryDirectory() as scratch:
+        NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute(cwd=scratch)
+    notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if "text/html" in output.get("data", {}):
+                output.data.pop("text/plain", None)  # no viewer shows it, and it names folders
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    os.environ.pop("COSIM_NOTEBOOK_END", None)
+    for name in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
+        refresh(Path(name))
