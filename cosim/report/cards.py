@@ -129,7 +129,7 @@ def study(result: Study) -> Card:
 
 
 def setbacks(summary: Mapping[str, Any]) -> Card:
-    parts = [
+    parts: list[str | Table] = [
         f"k = {summary['k']:.3g}{', a fit to the field rows' * ('calibration' in summary)}.",
         exhaust_sentence(summary) if "exhaust_model" in summary else "",
         *(setback_tables(summary) if "by_road_type" in summary else []),

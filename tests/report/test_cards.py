@@ -89,7 +89,9 @@ def test_the_other_results_show_their_figures(shown, tmp_path, monkeypatch):
     assert f"CO2\t{mass(trace.vehicles['CO2_g'].sum())}\t" in shown(trace)
     assert f"R² {fit.r_squared:.2f} sample by sample. That is a fit" in shown(fit)
     patches = [{"name": NAME, "population": 2, "demand": 0.2}, {"name": "work"}]
-    solved = cosim.simulate_macro({"patches": patches, "corridors": [{"origin": NAME, "destination": "work"}]})
+    solved = cosim.simulate_macro(
+        {"patches": patches, "corridors": [{"origin": NAME, "destination": "work", "beta": 6}]}
+    )
     assert f"{NAME}\t{solved.patches[NAME].iloc[-1]:.4f}" in shown(solved)
     predicted = cosim.predict_macro(STORED / "gateway-model.toml", "lane.sumocfg")
     assert f"CO2\t{mass(predicted.series['CO2_g'].sum())}\t" in shown(predicted)
