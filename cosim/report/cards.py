@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cosim.files.spelling import counted
 from cosim.report.kit.numbers import clock, mass, percent, significant
 from cosim.report.kit.table import Table
 from cosim.report.pages.validation import tally
@@ -51,10 +52,6 @@ class Card:
         )
 
 
-def _counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'s' * (round(number) != 1)}"
-
-
 def _totals(summary: Mapping[str, Any]) -> list[str | Table]:
     has_second = "real_world" in summary and summary["main_model"] != "real_world"
     return [totals_table(summary), real_world_sentence(summary) if has_second else ""]
@@ -63,7 +60,7 @@ def _totals(summary: Mapping[str, Any]) -> list[str | Table]:
 def run(result: Run) -> Card:
     summary, manifest = result.summary, result.manifest
     lead = (
-        f"{_counted(summary['vehicles'], 'vehicle')} drove {summary['distance_km']:,.1f} km from "
+        f"{counted(summary['vehicles'], 'vehicle[s]')} drove {summary['distance_km']:,.1f} km from "
         f"{clock(manifest['begin_s'])} to {clock(manifest['end_s'])}. {manifest['description']}"
     )
     kept = [name for table, name in _KEPT_RESULTS.items() if has_table(result, table)]
@@ -82,7 +79,7 @@ def meter(result: Meter, is_open: bool) -> Card:
 
 def trace(summary: Mapping[str, Any]) -> Card:
     lead = (
-        f"{_counted(summary['vehicle_steps'], 'sample')}, {significant(summary['distance_km'])} km and "
+        f"{counted(summary['vehicle_steps'], 'sample[s]')}, {significant(summary['distance_km'])} km and "
         f"{significant(summary['fuel_l'])} l of fuel."
     )
     if measured := summary.get("measured"):
@@ -125,7 +122,7 @@ def study(result: Study) -> Card:
     if "calibration" in summary:
         parts.append(study_text.calibration_sentence(summary["calibration"]))
     warnings = [*summary["warnings"], *map(study_text.failure_sentence, summary["failed"])]
-    return Card(f"Study of {_counted(len(result.results), 'run')}", parts, warnings)
+    return Card(f"Study of {counted(len(result.results), 'run[s]')}", parts, warnings)
 
 
 def setbacks(summary: Mapping[str, Any]) -> Card:
@@ -139,7 +136,7 @@ def setbacks(summary: Mapping[str, Any]) -> Card:
 
 
 def macro_prediction(summary: Mapping[str, Any]) -> Card:
-    lead = f"{_counted(summary['vehicles'], 'trip')} and {summary['distance_km']:,.0f} km."
+    lead = f"{counted(summary['vehicles'], 'trip[s]')} and {summary['distance_km']:,.0f} km."
     if span_g := summary.get("co2_range_g"):
         lead += " Nine in ten simulations should give between {} and {} of CO2.".format(*map(mass, span_g))
     forms = summary, summary["published_form"]
@@ -165,7 +162,8 @@ def _modelled(summary: Mapping[str, Any]) -> str:
 
 def air(summary: Mapping[str, Any]) -> Card:
     receptors = air_text.receptors_table(summary) if summary["receptors_ug_m3"] else ""
-    return Card("In the air", [_modelled(summary), air_text.limits_table(summary), receptors], summary["warnings"])
+    limits = [*air_text.limit_tables(summary), *air_text.unjudged_sentences(summary)]
+    return Card("In the air", [_modelled(summary), *limits, receptors], summary["warnings"])
 
 
 def annual(summary: Mapping[str, Any]) -> Card:

@@ -9,14 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from cosim.air.limits import LIMITS
+from cosim.report.kit.air_maps import ANNUAL_LIMITS, draw_year
 from cosim.report.kit.figures import (
     BLUE,
     GREEN,
@@ -33,7 +29,7 @@ from cosim.report.kit.figures import (
 from cosim.report.kit.labels import shortened
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.numbers import portion
-from cosim.report.kit.street_map import StreetMap, receptor_size
+from cosim.report.kit.street_map import StreetMap
 from cosim.report.tables import annual_places as places
 from cosim.report.tables.annual import limits_table
 from cosim.report.tables.totals import exhaust_sentence
@@ -41,9 +37,6 @@ from cosim.store.results import stored_summary
 from cosim.store.run import Run
 
 MAPPED = ("NO2", "PM10")
-_ANNUAL_LIMITS = {limit.pollutant: limit.ug_m3 for limit in LIMITS if limit.period == "year"}
-_BANDS = (("Blues", 0.03, 0.35), ("YlOrBr", 0.08, 0.35), ("Oranges", 0.45, 0.75), ("RdPu", 0.7, 1.0))
-_SHADES = 5  # between two limits
 _SOURCE_COLOURS = ("#c9ced6", BLUE, ORANGE, RED, GREEN, PURPLE)
 _SECTORS, _SPEEDS_M_S = 16, (0, 2, 4, 6, 8, np.inf)
 
@@ -63,7 +56,7 @@ def chapter(run: Run, streets: StreetMap) -> Chapter | None:
     if (limits := limits_table(summary)).rows:
         parts.append(limits)
     if "grid" in summary:
-        parts.append(_maps(run, streets, summary, receptors))
+        parts.append(_maps(run, streets, summary))
     if receptors is not None:
         worst = places.worst_receptors(receptors, verdicts)
         if len(worst) < len(receptors):
@@ -80,59 +73,17 @@ def chapter(run: Run, streets: StreetMap) -> Chapter | None:
     return Chapter("Does a year of air keep the limits?", parts)
 
 
-def _limit_colours(pollutant: str) -> ScalarMappable:
-    """The hue changes at each limit, so a colour means the same in every report."""
-    limits = sorted(_ANNUAL_LIMITS[pollutant].values())
-    steps = [np.linspace(low, high, _SHADES + 1)[1:] for low, high in pairwise([0, *limits, 2 * limits[-1]])]
-    colours = np.vstack([colormaps[name](np.linspace(light, dark, _SHADES)) for name, light, dark in _BANDS])
-    return ScalarMappable(BoundaryNorm([0, *np.concatenate(steps)], len(colours)), ListedColormap(colours))
-
-
-def _maps(run: Run, streets: StreetMap, summary: Mapping[str, Any], receptors: pd.DataFrame | None) -> Choice:
-    cells, kerbs, grid = run.annual("map"), run.annual("streets"), summary["grid"]
-    west, south = grid["column"], grid["row"]
-    extent_km = np.array([west, west + grid["columns"], south, south + grid["rows"]]) * grid["cell_m"] / 1000
+def _maps(run: Run, streets: StreetMap, summary: Mapping[str, Any]) -> Choice:
     caption = (
-        f"Annual means in cells of {grid['cell_m']:g} m. Streets have the colour of their worse kerb, and receptors "
-        "(circles) their own. The hue changes at each limit."
+        f"Annual means in cells of {summary['grid']['cell_m']:g} m. Streets have the colour of their worse kerb, "
+        "and receptors (circles) their own. The hue changes at each limit."
     )
     maps = {}
     for pollutant in places.SHOWN:
         figure, axes = streets.sheet()
-        column, scale = f"{pollutant}_ug_m3", _limit_colours(pollutant)
-        means = cells[column].to_numpy().reshape(grid["columns"], grid["rows"]).T
-        axes.imshow(scale.to_rgba(means), origin="lower", extent=tuple(extent_km))
-        draw_places(axes, streets, scale, kerbs.set_index("edge_id")[column], receptors, column)
-        alone = ", traffic's part alone" * (pollutant not in summary["background_ug_m3"])
-        axes.set_title(f"{pollutant}{alone}: annual mean, µg/m³")
-        bar = figure.colorbar(scale, ax=axes, shrink=0.85, aspect=30, pad=0.02, extend="max")
-        limits = _ANNUAL_LIMITS[pollutant]
-        labels = ["0", *(f"{level:g} {name.removesuffix(' 2021')}" for name, level in limits.items())]
-        bar.set_ticks([0, *limits.values()], labels=labels, fontsize=8)
-        bar.minorticks_off()
+        draw_year(axes, run, pollutant, streets)
         maps[pollutant] = map_picture(figure, caption)
     return Choice(maps, printed=MAPPED)
-
-
-def draw_places(
-    axes: Axes,
-    streets: StreetMap,
-    scale: ScalarMappable,
-    by_edge: pd.Series[float],
-    receptors: pd.DataFrame | None,
-    column: str,
-) -> None:
-    """Streets and receptors in the colours of their values."""
-    streets.draw(axes, "#00000030", 0.25)
-    values = streets.edges["edge_id"].map(by_edge).to_numpy(dtype=float)
-    rows = np.argsort(np.abs(values))[: np.isfinite(values).sum()]  # the largest are drawn last, on top
-    lines_km, width = [streets.lines_km[row] for row in rows], 2.2 if len(rows) < 300 else 0.9
-    for colours, extra in (("#00000060", 0.5), (scale.to_rgba(values[rows]), 0)):
-        axes.add_collection(LineCollection(lines_km, colors=colours, linewidths=width + extra, zorder=3), autolim=False)
-    if receptors is not None:
-        x_km, y_km = receptors[["x_m", "y_m"]].to_numpy().T / 1000
-        axes.scatter(x_km, y_km, receptor_size(receptors), scale.to_rgba(receptors[column].to_numpy()), zorder=4)
-    streets.annotate(axes, receptors)
 
 
 def _sources(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> Picture:
@@ -146,7 +97,7 @@ def _sources(receptors: pd.DataFrame, verdicts: pd.DataFrame) -> Picture:
                 left = left + part.to_numpy()
         ranges = means.loc[[(name, pollutant) for name in receptors["name"]]]
         axes.hlines(rows, ranges["low_ug_m3"], ranges["high_ug_m3"], color="black", linewidth=0.9)
-        limits = _ANNUAL_LIMITS[pollutant]
+        limits = ANNUAL_LIMITS[pollutant]
         for level in limits.values():
             axes.axvline(level, color="#555e6e", linestyle=":", linewidth=1)
         title = pollutant + ", traffic's part alone" * (not receptors[f"{pollutant}_background_ug_m3"].any())

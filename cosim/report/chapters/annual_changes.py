@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import SymLogNorm
 
-from cosim.report.chapters.annual import MAPPED, draw_places
+from cosim.report.chapters.annual import MAPPED
+from cosim.report.kit.air_maps import draw_places
 from cosim.report.kit.figures import Picture, panels, picture
 from cosim.report.kit.layout import Chapter, Parts
 from cosim.report.kit.street_map import StreetMap
