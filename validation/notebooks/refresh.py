@@ -1,5 +1,7 @@
 """Run notebooks at full length and store them with their outputs: those that are named, or else all in this folder."""
 
+import base64
+import io
 import os
 import sys
 import tempfile
@@ -7,6 +9,14 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from PIL import Image
+
+
+def with_palette(png_base64: str) -> str:
+    """256 colours keep the notebooks small."""
+    image = Image.open(io.BytesIO(base64.b64decode(png_base64))).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(buffer := io.BytesIO(), "png", optimize=True)
+    return base64.b64encode(buffer.getvalue()).decode()
 
 
 def refresh(path: Path) -> None:
@@ -19,6 +29,8 @@ def refresh(path: Path) -> None:
         for output in cell.get("outputs", []):
             if "text/html" in output.get("data", {}):
                 output.data.pop("text/plain", None)  # no viewer shows it, and it names folders
+            if "image/png" in output.get("data", {}):
+                output.data["image/png"] = with_palette(output.data["image/png"])
     nbformat.write(notebook, path)
 
 
