@@ -162,7 +162,7 @@ def _modelled(summary: Mapping[str, Any]) -> str:
 
 def air(summary: Mapping[str, Any]) -> Card:
     receptors = air_text.receptors_table(summary) if summary["receptors_ug_m3"] else ""
-    limits = [*air_text.limit_tables(summary), *air_text.unjudged_sentences(summary)]
+    limits: list[str | Table] = [*air_text.limit_tables(summary), *air_text.unjudged_sentences(summary)]
     return Card("In the air", [_modelled(summary), *limits, receptors], summary["warnings"])
 
 

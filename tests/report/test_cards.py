@@ -97,7 +97,8 @@ def test_the_other_results_show_their_figures(shown, tmp_path, monkeypatch):
     assert f"CO2\t{mass(predicted.series['CO2_g'].sum())}\t" in shown(predicted)
     runs = [cosim.open_run(shutil.copytree(STORED / name, Path(name))) for name in ("policy-run", "reevaluated-run")]
     before_g, after_g = (run.vehicles["CO2_g"].sum() for run in runs)
-    assert f"CO2\t{mass(before_g)}\t{mass(after_g)} (−{100 - 100 * after_g / before_g:.1f} %)" in shown(cosim.compare(runs))
+    row = f"CO2\t{mass(before_g)}\t{mass(after_g)} (−{100 - 100 * after_g / before_g:.1f} %)"
+    assert row in shown(cosim.compare(runs))
     setbacks = cosim.setback(runs[0], report=False)
     assert f"\t{setbacks.roads['d_min_m'].max():,.1f}\t" in shown(setbacks)
     assert "a fit to the field rows" in shown(cosim.setback(field_rows="field_rows.csv"))

@@ -77,7 +77,8 @@ def _draw_grid(axes: Axes, grid: Mapping[str, Any], values: Floats, scale: Scala
     west, south = grid["column"], grid["row"]
     extent_km = np.array([west, west + grid["columns"], south, south + grid["rows"]]) * grid["cell_m"] / 1000
     cells = values.reshape(grid["columns"], grid["rows"]).T
-    axes.imshow(cells, scale.cmap, scale.norm, origin="lower", extent=tuple(extent_km), interpolation="nearest")
+    image = axes.imshow(cells, origin="lower", extent=tuple(extent_km), interpolation="nearest")
+    image.set(cmap=scale.cmap, norm=scale.norm)
 
 
 def _root_colours(values: Floats) -> ScalarMappable:
