@@ -35,6 +35,7 @@ FILES = {
     "canyons.csv": "edge_id,width_m,building_height_m\nB0B1,18,20",
     "buildings.xml": '<additional><poly id="b" type="building" shape="210,20 230,20 230,180 210,180"/></additional>',
     "profile.csv": "hour,factor\n" + "".join(f"{hour},{1 + (6 < hour < 20)}\n" for hour in range(24)),
+    "counts.csv": "edge_id,time,vehicles\nA1B1,08:00,400\nB0B1,08:00,250",
     "tunnels.csv": "edge_id\nA1B1",
     "R.csv": "x1_m,y1_m,x2_m,y2_m,emission_g_m_s,height_m,width_m\n0,0,0,100,0.001,0,7",
     "types.csv": "road_type,width_m,speed_m_s,vehicle_co_g_s\nlocal,7,10,0.1",

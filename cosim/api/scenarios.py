@@ -57,7 +57,7 @@ def get_scenario(
     Args:
         name: ``"most"``, ``"tartu"``, or a name of your own for ``bbox`` or ``source``.
         output: A new or empty folder; by default one in your cache.
-        source: A local OSM file or SUMO network, or MoST's folder or zip, in place of the download.
+        source: A local OSM file, SUMO network or .sumocfg, or MoST's folder or zip, in place of the download.
         bbox: West, south, east and north, in degrees.
         trips: How many commutes to generate; by default 6,000.
         fleet: Their shares by emission class; by default a mixed fleet.
@@ -117,7 +117,7 @@ def get_scenario(
             else:
                 share = building.HOLD_OUT if hold_out is None else hold_out
                 options, demand = building.build(counted, sumocfg, shares, share, seed or 0)
-            write_options(sumocfg, {"net-file": shelf.network_of(sumocfg).name} | options)
+            write_options(sumocfg, own_network.options_of(sumocfg, options))
             description = f"{streets} {demand} {shelf.CALM_NOTE}"
         shelf.describe(draft / f"{name}.sumocfg", description)
         resolve(draft / f"{name}.sumocfg", Path(place, "check"), {}, [])  # every file that it names is there

@@ -43,6 +43,11 @@ def network_of(sumocfg: Path) -> Path:
     return sumocfg.with_suffix(".net.xml.gz")
 
 
+def plans_of(sumocfg: Path) -> Path:
+    """The signal plans that came with its network."""
+    return sumocfg.with_suffix(".plans.add.xml")
+
+
 def counts_of(sumocfg: Path) -> Path:
     """Where a scenario from counts keeps them, for its runs."""
     return sumocfg.with_suffix(".counts.parquet")

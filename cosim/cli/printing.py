@@ -52,6 +52,11 @@ def print_run(run: Run, as_json: bool) -> None:
     )
     table = totals_table(run.summary)
     print_table(table.header, table.rows)
+    if counts := run.summary.get("counts"):
+        from cosim.report.tables.counts import agreement_table
+
+        table = agreement_table(counts)
+        print_table(table.header, table.rows, table.text_columns)
     if "real_world" in run.summary:
         is_main = run.summary["main_model"] == "real_world"
         print("Exhaust is from the real_world model." if is_main else real_world_sentence(run.summary))

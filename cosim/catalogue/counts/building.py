@@ -18,7 +18,8 @@ from cosim.catalogue.counts.geh import GOOD_GEH, geh
 from cosim.catalogue.counts.links import Links, read_links
 from cosim.catalogue.counts.matching import match_counters
 from cosim.catalogue.counts.reading import Counts
-from cosim.catalogue.counts.sampling import fitted, passes
+from cosim.catalogue.counts.sampling import Sampler
+from cosim.catalogue.counts.signals import write_signals
 from cosim.catalogue.counts.screening import DROPPED, HELD_OUT, USED, hold_out, remark, screen
 from cosim.errors import InputError
 from cosim.files.writing import write_csv
@@ -27,6 +28,8 @@ from cosim.samples import Floats
 HOLD_OUT = 0.2
 MAX_VEHICLES = 2_000_000
 LISTED = ["counter", "street", "edge_id", "role", "status", "note", "distance_m"]
+# Real drivers edge round a car that blocks a junction; SUMO's would wait, and lock the streets behind them.
+_AGAINST_GRIDLOCK = {"ignore-junction-blocker": "15", "time-to-teleport": "120"}
 _LOG = logging.getLogger("cosim")
 
 
@@ -57,8 +60,20 @@ def build(
     _warn(counts.path, counters)
     driven = sorted({link for route in vehicles["route"].unique() for link in routes[route]})
     empty = 1 - links.table["length_m"].iloc[driven].sum() / links.table["length_m"].sum()
-    options = {"route-files": route_file.name, "begin": str(60 * periods[0].start)}
-    return options, _description(counts, kind, counters, periods, len(vehicles), empty)
+    options = {"route-files": route_file.name, "begin": str(60 * periods[0].start), **_AGAINST_GRIDLOCK}
+    description = _description(counts, kind, counters, periods, len(vehicles), empty)
+    by_route_h = np.array([_by_route_h(vehicles, period, len(routes)) for period in periods])
+    signals = sumocfg.with_suffix(".signals.add.xml")
+    sources = [path for path in (shelf.network_of(sumocfg), shelf.plans_of(sumocfg)) if path.is_file()]
+    if retimed := write_signals(sources, signals, links, routes, by_route_h):
+        options["additional-files"] = signals.name
+        description += f" Signals that could not carry this traffic have new green times ({retimed:,} of them)."
+    return options, description
+
+
+def _by_route_h(vehicles: pd.DataFrame, period: slice, routes: int) -> Floats:
+    within = vehicles["depart_s"].between(60 * period.start, 60 * period.stop, inclusive="left")
+    return np.bincount(vehicles["route"][within], minlength=routes) * 60.0 / (period.stop - period.start)
 
 
 def _by_link(values: Floats, used: pd.Series[int]) -> Floats:
@@ -80,14 +95,14 @@ def _fit(
     fleet = demand.fleet_for(fleet, list(classes_h))
     if not (candidates := candidate_routes(links, counted, seed)):
         raise InputError(f"No trip on this map passes a counter of {counts.path}. Choose a larger area.")
-    routes, periods = list(candidates), days.periods_of(on_links_h)
-    passing = passes(routes, counted)
+    sampler, periods = Sampler(candidates, counted, links), days.periods_of(on_links_h)
+    routes, passing = sampler.routes, sampler.passing
     is_open = np.array([[links.is_open(route, name) for name in demand.SUMO_CLASSES] for route in routes], float)
     parts, missed = [], []
     for period in periods:
         hours, own_seed = (period.stop - period.start) / 60, (seed * days.MINUTES + period.start) % 2**32
         wanted_h = days.mean_of(on_links_h[:, period], 1)
-        taken = fitted(candidates, counted, wanted_h * hours, own_seed)
+        taken = sampler.fitted(wanted_h * hours, hours, own_seed)
         by_class = {name: days.mean_of(values[:, period], 1) for name, values in classes_h.items()}
         total = np.sum(list(by_class.values()), axis=0)
         of_classes = {name: values / np.where(total > 0, total, np.nan) for name, values in by_class.items()}

@@ -45,7 +45,7 @@ class _Town:
 
     def graph(self) -> csr_array:
         """As one driver sees it."""
-        count, (source, target, is_back) = len(self.time_s), self.turns.to_numpy(int).T
+        count, (source, target, is_back) = len(self.time_s), self.turns[["source", "target", "is_back"]].to_numpy(int).T
         time_s = self.time_s * self.random.lognormal(0, _TASTE, count)
         return csr_array((time_s[target] + _JUNCTION_S + _TURNING_BACK_S * is_back, (source, target)), (count, count))
 

@@ -17,11 +17,13 @@ from cosim.catalogue.counts.candidates import Route
 from cosim.catalogue.counts.columns import CLASSES
 from cosim.catalogue.counts.days import mean_of
 from cosim.catalogue.counts.links import Links
+from cosim.catalogue.counts.sampling import routes_in
 from cosim.samples import Floats, Ints
 
 SUMO_CLASSES = [VEHICLE_CLASSES.get(name, "passenger") for name in CLASSES]
 _BUS = FleetShare("bus", 1.0, "bus", "HBEFA4/UBus_Std_gt15-18t_Euro-VI_A-C")
 _ROUNDS = 10
+_QUEUE_GAP_M = "1.5"  # in place of SUMO's 2.5, with which calm drivers clear a signal too slowly for a busy town
 
 
 def fleet_for(fleet: Sequence[FleetShare], counted: Sequence[str]) -> list[FleetShare]:
@@ -52,7 +54,7 @@ def class_shares(
     shares[~shares.any(axis=1), 0] = 1
     shares /= shares.sum(axis=1, keepdims=True)
     for row in np.tile(known, _ROUNDS):
-        own = passing.indices[passing.indptr[row] : passing.indptr[row + 1]]
+        own = routes_in(passing, row)
         shares[own] *= (wanted[row] + 1e-6) / (taken[own] @ shares[own] / max(taken[own].sum(), 1) + 1e-6)
         shares[own] /= shares[own].sum(axis=1, keepdims=True)
     return np.asarray(shares)
@@ -82,7 +84,9 @@ def write_vehicles(
     in_order = vehicles.sort_values("depart_s", kind="stable")[["depart_s", "route", "member"]].to_numpy(int)
     with target.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<routes>\n')
-        file.writelines(f"  {ElementTree.tostring(member.as_type(), encoding='unicode')}\n" for member in fleet)
+        for kind in map(FleetShare.as_type, fleet):
+            kind.set("minGap", _QUEUE_GAP_M)
+            file.write(f"  {ElementTree.tostring(kind, encoding='unicode')}\n")
         for route in np.unique(vehicles["route"]):
             file.write(f'  <route id="r{route}" edges={quoteattr(" ".join(links.edges_of(routes[route])))}/>\n')
         for number, (depart_s, route, member) in enumerate(in_order.tolist()):

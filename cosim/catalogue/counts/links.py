@@ -20,6 +20,9 @@ from cosim.simulator.lanes import permits
 from cosim.simulator.network import Network, read_network
 
 VEHICLE_CLASSES = ("passenger", "delivery", "truck", "bus", "motorcycle")
+_GIVING_WAY = ("m", "=", "s", "w")
+# Our own round figures for what a lane carries in an hour without a jam.
+_FREE_H, _AT_A_SIGNAL_H, _GIVING_WAY_H = 1400.0, 600.0, 300.0
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,11 @@ class Links:
     network: Network
     edges: list[list[str]]
     of_edge: Mapping[str, int]
-    table: pd.DataFrame  # length_m, speed_m_s, lanes
+    table: pd.DataFrame  # length_m, speed_m_s, lanes, capacity_h
     lines: NDArray[Any]
-    turns: pd.DataFrame  # source, target, is_back
+    turns: pd.DataFrame  # source, target, is_back, capacity_h
     open_turns: Mapping[str, set[tuple[str, str]]]  # between edges, by vClass
+    connections: pd.DataFrame  # open to cars: from, to, lane, gives_way, signal, index
 
     def edges_of(self, route: tuple[int, ...]) -> list[str]:
         return [edge for link in route for edge in self.edges[link]]
@@ -43,7 +47,7 @@ class Links:
 
 def read_links(network_file: Path) -> Links:
     network = read_network([network_file])
-    open_turns, lanes = _open_turns(network_file)
+    open_turns, lanes, connections = _open_turns(network_file)
     edges = network.edges[~network.edges["is_junction"]].set_index("edge_id")
     turns = sorted(open_turns["passenger"])
     if not turns:
@@ -64,17 +68,23 @@ def read_links(network_file: Path) -> Links:
             "lanes": each["lanes"].max(),
         }
     )
+    lane_h = np.select([connections["signal"] != "", connections["gives_way"]], [_AT_A_SIGNAL_H, _GIVING_WAY_H], _FREE_H)
+    by_lane = connections.assign(capacity_h=lane_h).drop_duplicates(["lane", "to"])
+    of_turn_h = by_lane.groupby(["from", "to"])["capacity_h"].sum().to_dict()
+    of_edge_h = by_lane.groupby(["from", "lane"])["capacity_h"].max().groupby("from").sum().to_dict()
+    table["capacity_h"] = [of_edge_h.get(chain[-1], np.inf) for chain in chains]
     between = [
-        (of_edge[a], of_edge[b], (a, b) in backs)
+        (of_edge[a], of_edge[b], (a, b) in backs, of_turn_h[a, b])
         for a, b in turns
         if a == chains[of_edge[a]][-1] and b == chains[of_edge[b]][0]
     ]
-    joined = pd.DataFrame(sorted(between), columns=["source", "target", "is_back"])
-    return Links(network, chains, of_edge, table, lines, joined.astype(int).astype({"is_back": bool}), open_turns)
+    joined = pd.DataFrame(sorted(between), columns=["source", "target", "is_back", "capacity_h"])
+    return Links(network, chains, of_edge, table, lines, joined.astype({"source": int, "target": int, "is_back": bool}), open_turns, connections)
 
 
-def _open_turns(network_file: Path) -> tuple[dict[str, set[tuple[str, str]]], dict[str, int]]:
-    """Also how many lanes each edge has for cars."""
+def _open_turns(network_file: Path) -> tuple[dict[str, set[tuple[str, str]]], dict[str, int], pd.DataFrame]:
+    """Also how many lanes each edge has for cars, and their connections."""
+    rows = []
     turns: dict[str, set[tuple[str, str]]] = {name: set() for name in VEHICLE_CLASSES}
     open_to: dict[str, set[str]] = {}
     lanes: dict[str, int] = defaultdict(int)
@@ -88,7 +98,10 @@ def _open_turns(network_file: Path) -> tuple[dict[str, set[tuple[str, str]]], di
             for name in before & after:
                 if permits(found, name):
                     turns[name].add((found["from"], found["to"]))
-    return turns, lanes
+                    if name == "passenger":
+                        control = found.get("state") in _GIVING_WAY, found.get("tl", ""), int(found.get("linkIndex", -1))
+                        rows.append((found["from"], found["to"], f"{found['from']}_{found['fromLane']}", *control))
+    return turns, lanes, pd.DataFrame(rows, columns=["from", "to", "lane", "gives_way", "signal", "index"])
 
 
 def _chains(edges: list[str], turns: list[tuple[str, str]]) -> list[list[str]]:

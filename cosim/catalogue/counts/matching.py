@@ -15,6 +15,8 @@ from cosim.samples import Floats
 MAX_DISTANCE_M, MAX_ANGLE_DEG = 50.0, 75.0
 _USUAL_M, _USUAL_DEG = 10.0, 25.0  # how far off a position and a compass point commonly are
 _SURE_M, _SURE_DEG = 25.0, 55.0
+_TRUSTED_SHARE = 0.1  # of the edge ids that can be checked may be wrong, for the others to be believed
+_UNCONFIRMED = "It has no direction to confirm its edge_id."
 _AS_GOOD = 0.5  # in the sum of both errors' squares, each over its usual one
 
 
@@ -56,6 +58,10 @@ def match_counters(counters: pd.DataFrame, links: Links) -> pd.DataFrame:
         else _by_id(given, heading, links, line_of)
         for given, point_m, heading in zip(counters["edge_id"], points_m, headings, strict=True)
     )
+    if matches["overruled"].sum() > _TRUSTED_SHARE * (located & np.isfinite(headings)).sum():
+        unconfirmed = matches["note"] == _UNCONFIRMED
+        matches.loc[unconfirmed, "edge_id"] = ""
+        matches.loc[unconfirmed, "note"] = f"{_UNCONFIRMED} Many of the table's other ids are wrong."
     return matches.assign(link=[links.of_edge.get(edge, -1) for edge in matches["edge_id"]])
 
 
@@ -95,7 +101,7 @@ def _by_position(
     if np.isnan(heading_deg):  # a position alone does not tell the two sides of a street apart
         rivals = [one for one in fitting[1:] if one.distance_m < best.distance_m + _USUAL_M]
         if named:
-            doubt = "It has no direction to confirm its edge_id." * bool(rivals or named != best)
+            doubt = _UNCONFIRMED * bool(rivals or named != best)
             return Match(given, "doubtful" if doubt else "ok", doubt, named.distance_m)
         if rivals:
             return Match("", "doubtful", "It has no direction, and several edges are as near.")

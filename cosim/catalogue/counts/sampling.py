@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from cosim.catalogue.counts.candidates import Route
+from cosim.catalogue.counts.links import Links
 from cosim.errors import SumoError
 from cosim.files.xml_stream import start_tags
 from cosim.processes import own_group
@@ -19,47 +21,65 @@ from cosim.simulator.binaries import captured, shipped
 
 _ROUNDS = 60
 _DRAWS = 1000  # routeSampler goes through all the routes for each vehicle that it draws
-_MOST_FAVOUR = 200.0  # by which one counter may raise or lower its routes
+_MOST_RELIEF = 20.0  # by which an overloaded place may lower its routes; counts weigh more
+_MOST_FAVOUR = 1000.0  # by which one counter may raise or lower its routes
 
 
-def passes(routes: Sequence[Route], counted: Sequence[int]) -> csr_array:
-    """1 where a route (column) passes a counted link (row)."""
-    row_of = {link: row for row, link in enumerate(counted)}
-    cells = [(row_of[link], at) for at, route in enumerate(routes) for link in route if link in row_of]
-    return csr_array((np.ones(len(cells)), tuple(np.reshape(cells, (-1, 2)).T)), (len(counted), len(routes)))
+def _incidence(parts: Sequence[Iterable[Hashable]], wanted: Sequence[Hashable]) -> csr_array:
+    """1 where a route (column) has a wanted part (row)."""
+    row_of = {part: row for row, part in enumerate(wanted)}
+    cells = [(row_of[part], at) for at, some in enumerate(parts) for part in some if part in row_of]
+    return csr_array((np.ones(len(cells)), tuple(np.reshape(cells, (-1, 2)).T)), (len(wanted), len(parts)))
 
 
-def balanced(prior: Floats, passing: csr_array, vehicles: Floats) -> Floats:
-    """The routes' weights, scaled counter by counter towards the counts (iterative proportional fitting).
-
-    routeSampler draws until counters are full. With these weights they fill together, so that it need not top the
-    last ones up with whatever trips pass no other.
-    """
-    known = np.flatnonzero(np.isfinite(vehicles))
-    weights = prior * vehicles[known].sum() / max((passing @ prior)[known].sum(), 1e-9) + 1e-9
-    favour = np.ones(len(vehicles))
-    for row in np.tile(known, _ROUNDS):
-        own = passing.indices[passing.indptr[row] : passing.indptr[row + 1]]
-        wanted = favour[row] * vehicles[row] / max(weights[own].sum(), 1e-12)
-        wanted = min(max(wanted, 1 / _MOST_FAVOUR), _MOST_FAVOUR)
-        weights[own] *= wanted / favour[row]
-        favour[row] = wanted
-    return np.asarray(weights)
+def routes_in(matrix: csr_array, row: int) -> Ints:
+    return np.asarray(matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]])
 
 
-def fitted(routes: Mapping[Route, float], counted: Sequence[int], vehicles: Floats, seed: int) -> Ints:
-    """By route. ``vehicles`` is by counted link, NaN where it has no count.
+class Sampler:
+    def __init__(self, candidates: Mapping[Route, float], counted: Sequence[int], links: Links) -> None:
+        self.routes, self._prior, self._counted = list(candidates), np.array(list(candidates.values())), counted
+        self.passing = _incidence(self.routes, counted)
+        others = links.table.drop(index=list(counted))
+        turns = list(zip(links.turns["source"], links.turns["target"], strict=True))
+        self._loading = _incidence([[*route, *pairwise(route)] for route in self.routes], [*others.index, *turns])
+        self._capacity_h = np.concatenate([others["capacity_h"], links.turns["capacity_h"]])
 
-    Where they are many, the weights deal out the bulk, and routeSampler draws what the counts still lack.
-    """
-    passing = passes(list(routes), counted)
-    weights = balanced(np.array(list(routes.values())), passing, vehicles)
-    excess = np.nan_to_num(passing @ weights / np.maximum(vehicles, 1e-9)).clip(1)
-    bulk = (
-        weights * max(1 - _DRAWS / weights.sum(), 0) / passing.multiply(excess[:, None]).max(axis=0).toarray().ravel()
-    )
-    dealt = np.diff(np.floor(np.append(0, bulk.cumsum()) + np.random.default_rng(seed).random())).astype(np.intp)
-    return dealt + _sampled(list(routes), weights, counted, (vehicles - passing @ dealt).clip(0), seed)
+    def fitted(self, vehicles: Floats, hours: float, seed: int) -> Ints:
+        """By route. ``vehicles`` is by counted link, NaN where it has no count.
+
+        Where they are many, the weights deal out the bulk, and routeSampler draws what the counts still lack.
+        """
+        weights = self._balanced(vehicles, hours)
+        excess = np.nan_to_num(self.passing @ weights / np.maximum(vehicles, 1e-9)).clip(1)
+        worst = self.passing.multiply(excess[:, None]).max(axis=0).toarray().ravel()
+        bulk = weights / worst * max(1 - _DRAWS / weights.sum(), 0)
+        dealt = np.diff(np.floor(np.append(0, bulk.cumsum()) + np.random.default_rng(seed).random())).astype(np.intp)
+        return dealt + _sampled(self.routes, weights, self._counted, (vehicles - self.passing @ dealt).clip(0), seed)
+
+    def _balanced(self, vehicles: Floats, hours: float) -> Floats:
+        """The routes' weights, scaled in turn towards each count and away from each overloaded street or turn.
+
+        That is iterative proportional fitting. routeSampler draws until counters are full, and with these weights they
+        fill together, so that it need not top the last ones up with whatever trips pass no other.
+        """
+        known, capacity = np.flatnonzero(np.isfinite(vehicles)), self._capacity_h * hours
+        prior = self._prior * (self.passing[known].sum(axis=0) > 0)
+        weights = prior * vehicles[known].sum() / max((self.passing @ prior)[known].sum(), 1e-9) + 1e-9
+        favour, relief = np.ones(len(vehicles)), np.ones(len(capacity))
+
+        def scale(own: Ints, so_far: float, target: float, low: float, high: float) -> float:
+            factor = min(max(so_far * target / max(weights[own].sum(), 1e-12), low), high)
+            weights[own] *= factor / so_far
+            return float(factor)
+
+        for _ in range(_ROUNDS):
+            for row in np.flatnonzero((self._loading @ weights > capacity) | (relief < 1)):
+                relief[row] = scale(routes_in(self._loading, row), relief[row], capacity[row], 1 / _MOST_RELIEF, 1)
+            for row in known:
+                own = routes_in(self.passing, row)
+                favour[row] = scale(own, favour[row], vehicles[row], 1 / _MOST_FAVOUR, _MOST_FAVOUR)
+        return np.asarray(weights)
 
 
 def _sampled(routes: Sequence[Route], weights: Floats, counted: Sequence[int], vehicles: Floats, seed: int) -> Ints:
