@@ -28,14 +28,18 @@ def options_of(sumocfg: Path, of_demand: Mapping[str, str]) -> dict[str, str]:
     """SUMO's, for any scenario that we make. Signal plans of the demand's come last, and so are in force."""
     plans = [plans_of(sumocfg).name] * plans_of(sumocfg).is_file()
     additional = ",".join(filter(None, [*plans, of_demand.get("additional-files")]))
-    return {"net-file": network_of(sumocfg).name, **of_demand} | ({"additional-files": additional} if additional else {})
+    return {"net-file": network_of(sumocfg).name, **of_demand} | (
+        {"additional-files": additional} if additional else {}
+    )
 
 
 def _with_its_plans(source: Path, sumocfg: Path, is_cut: bool) -> Path:
     """Keep a configuration's signal plans, and return its network."""
     with tempfile.TemporaryDirectory() as place:
         given = resolve(source, Path(place), {}, [])
-        networks, additional = ([path.resolve() for path in given.files(key)] for key in ("net-file", "additional-files"))
+        networks, additional = (
+            [path.resolve() for path in given.files(key)] for key in ("net-file", "additional-files")
+        )
     root, inside = ElementTree.Element("additional"), False
     for tag, attributes in chain.from_iterable(start_tags(path, with_ends=True) for path in additional):
         if tag in ("tlLogic", "/tlLogic"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from cosim.validation import bottlenecks, cars, devices, dispersion, emissions, ode, real_world, weather
+from cosim.validation import bottlenecks, cars, counts, devices, dispersion, emissions, ode, real_world, weather
 from cosim.validation.claims import Bench, Claim
 from cosim.validation.year import bologna, dust, no2
 
@@ -33,6 +33,7 @@ SOURCES = {
 _TARTU, _MOST, _RECORD, _CAMRY, _IDAHO, _CALINE, _HORNSGATAN, _MCGILL, _EPA, _CYCLES = list(SOURCES)[:10]
 _I3, _JRC, _TRUCK, _GUIDEBOOK, _BERLIN = list(SOURCES)[10:15]
 _STEPS = "Bare SUMO's summed --emission-output."
+_LOOPS = "Bologna's loops, 08:00 to 09:00 on the median weekday; demand from their counts of 07:00 to 09:00."
 _BOTTLENECK = "The mean of three other seeds of SUMO, after a fit at scale 0.7 and 1."
 
 
@@ -198,6 +199,24 @@ CASES = (
         "The hours of 2018 at Hardenbergplatz, from its measured NOx and the background in Wedding.",
         no2.berlin,
         _BERLIN,
+    ),
+    Case(
+        "counts-bologna",
+        "Demand from counts, with the city's signal plans",
+        _LOOPS,
+        counts.with_the_citys_signals,
+        "measurements/bologna",
+        False,
+        ("scenarios/bologna",),
+    ),
+    Case(
+        "counts-guessed-signals",
+        "Demand from counts, on Bologna's bare network",
+        _LOOPS,
+        counts.with_guessed_signals,
+        "measurements/bologna",
+        False,
+        ("scenarios/bologna",),
     ),
     Case(
         "bologna",

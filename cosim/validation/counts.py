@@ -9,9 +9,9 @@ from dataclasses import replace
 from cosim.catalogue import own_network
 from cosim.catalogue.commute import MIXED_FLEET
 from cosim.catalogue.counts import building
+from cosim.catalogue.counts.geh import GOOD_SHARE
 from cosim.catalogue.counts.reading import read_counts
 from cosim.simulator.configuration import write_options
-from cosim.catalogue.counts.geh import GOOD_SHARE
 from cosim.store.folder import FILLING_S
 from cosim.validation.claims import Bench, Claim
 
@@ -37,7 +37,13 @@ def _bologna(bench: Bench, name: str, source: str, known_miss: float | None) -> 
     settings = {"models": ["polynomial"], "trajectories": False, "sumo_totals": False}
     run = bench.run(f"counts-{name}", sumocfg, begin=8 * 3600 - FILLING_S, end=9 * 3600, settings=settings)
     used, held = run.summary["counts"]["used"], run.summary["counts"]["held_out"]
-    yield Claim(f"GEH under 5, of {used['counters']} counters used", "fit", used["geh_under_5"], GOOD_SHARE, known_miss=known_miss)
+    yield Claim(
+        f"GEH under 5, of {used['counters']} counters used",
+        "fit",
+        used["geh_under_5"],
+        GOOD_SHARE,
+        known_miss=known_miss,
+    )
     yield Claim("Their simulated flow against the counted", "fit", used["simulated_over_counted"] - 1)
     yield Claim(f"GEH under 5, of {held['counters']} counters held out", "not blind", held["geh_under_5"])
     yield Claim("Their simulated flow against the counted", "not blind", held["simulated_over_counted"] - 1)

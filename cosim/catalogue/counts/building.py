@@ -19,8 +19,8 @@ from cosim.catalogue.counts.links import Links, read_links
 from cosim.catalogue.counts.matching import match_counters
 from cosim.catalogue.counts.reading import Counts
 from cosim.catalogue.counts.sampling import Sampler
-from cosim.catalogue.counts.signals import write_signals
 from cosim.catalogue.counts.screening import DROPPED, HELD_OUT, USED, hold_out, remark, screen
+from cosim.catalogue.counts.signals import write_signals
 from cosim.errors import InputError
 from cosim.files.writing import write_csv
 from cosim.samples import Floats

@@ -36,7 +36,7 @@ class Links:
     lines: NDArray[Any]
     turns: pd.DataFrame  # source, target, is_back, capacity_h
     open_turns: Mapping[str, set[tuple[str, str]]]  # between edges, by vClass
-    connections: pd.DataFrame  # open to cars: from, to, lane, gives_way, signal, index
+    connections: pd.DataFrame  # open to cars: from, to, lane, is_back, gives_way, signal, index
 
     def edges_of(self, route: tuple[int, ...]) -> list[str]:
         return [edge for link in route for edge in self.edges[link]]
@@ -52,9 +52,8 @@ def read_links(network_file: Path) -> Links:
     turns = sorted(open_turns["passenger"])
     if not turns:
         raise InputError(f"{network_file.name} has no streets that reach each other by car. Choose a larger area.")
-    start, end = edges["from_junction"].to_dict(), edges["to_junction"].to_dict()
-    backs = {(a, b) for a, b in turns if start[a] == end[b]}
-    chains = _chains(sorted(lanes.keys() & start.keys()), [turn for turn in turns if turn not in backs])
+    backs = set(connections.loc[connections["is_back"], ["from", "to"]].itertuples(index=False, name=None))
+    chains = _chains(sorted(set(lanes).intersection(edges.index)), [turn for turn in turns if turn not in backs])
     points = {name: np.column_stack(line) for name, *line in edges[["x_m", "y_m"]].itertuples()}
     chains.sort(key=lambda chain: (*points[chain[0]][0].round(), *points[chain[-1]][-1].round()))
     of_edge = {edge: link for link, chain in enumerate(chains) for edge in chain}
@@ -68,7 +67,9 @@ def read_links(network_file: Path) -> Links:
             "lanes": each["lanes"].max(),
         }
     )
-    lane_h = np.select([connections["signal"] != "", connections["gives_way"]], [_AT_A_SIGNAL_H, _GIVING_WAY_H], _FREE_H)
+    lane_h = np.select(
+        [connections["signal"] != "", connections["gives_way"]], [_AT_A_SIGNAL_H, _GIVING_WAY_H], _FREE_H
+    )
     by_lane = connections.assign(capacity_h=lane_h).drop_duplicates(["lane", "to"])
     of_turn_h = by_lane.groupby(["from", "to"])["capacity_h"].sum().to_dict()
     of_edge_h = by_lane.groupby(["from", "lane"])["capacity_h"].max().groupby("from").sum().to_dict()
@@ -79,7 +80,16 @@ def read_links(network_file: Path) -> Links:
         if a == chains[of_edge[a]][-1] and b == chains[of_edge[b]][0]
     ]
     joined = pd.DataFrame(sorted(between), columns=["source", "target", "is_back", "capacity_h"])
-    return Links(network, chains, of_edge, table, lines, joined.astype({"source": int, "target": int, "is_back": bool}), open_turns, connections)
+    return Links(
+        network,
+        chains,
+        of_edge,
+        table,
+        lines,
+        joined.astype({"source": int, "target": int, "is_back": bool}),
+        open_turns,
+        connections,
+    )
 
 
 def _open_turns(network_file: Path) -> tuple[dict[str, set[tuple[str, str]]], dict[str, int], pd.DataFrame]:
@@ -99,9 +109,12 @@ def _open_turns(network_file: Path) -> tuple[dict[str, set[tuple[str, str]]], di
                 if permits(found, name):
                     turns[name].add((found["from"], found["to"]))
                     if name == "passenger":
-                        control = found.get("state") in _GIVING_WAY, found.get("tl", ""), int(found.get("linkIndex", -1))
-                        rows.append((found["from"], found["to"], f"{found['from']}_{found['fromLane']}", *control))
-    return turns, lanes, pd.DataFrame(rows, columns=["from", "to", "lane", "gives_way", "signal", "index"])
+                        kind = found.get("dir") in ("t", "T"), found.get("state") in _GIVING_WAY
+                        control = found.get("tl", ""), int(found.get("linkIndex", -1))
+                        rows.append(
+                            (found["from"], found["to"], f"{found['from']}_{found['fromLane']}", *kind, *control)
+                        )
+    return turns, lanes, pd.DataFrame(rows, columns=["from", "to", "lane", "is_back", "gives_way", "signal", "index"])
 
 
 def _chains(edges: list[str], turns: list[tuple[str, str]]) -> list[list[str]]:

@@ -29,7 +29,8 @@ def show(as_json: Json = False) -> None:
 def get(
     name: Annotated[str, typer.Argument(metavar="NAME", help="most, tartu, or your own for --bbox or --from.")],
     source: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE|DIR", help="An OSM file, a SUMO network, or MoST's folder.")
+        Path | None,
+        typer.Option("--from", metavar="FILE|DIR", help="An OSM file, a SUMO network or .sumocfg, or MoST's folder."),
     ] = None,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="By default in your cache.")

@@ -57,7 +57,9 @@ def misses_table(missed: pd.DataFrame) -> Table:
 
 
 def doubts_table(doubted: pd.DataFrame) -> Table:
-    counters = doubted.drop_duplicates("counter").sort_values(["role", "status"], ascending=[False, True], kind="stable")
+    counters = doubted.drop_duplicates("counter").sort_values(
+        ["role", "status"], ascending=[False, True], kind="stable"
+    )
     return Table(
         f"Counters to check. Those that were dropped shaped nothing, and are in no figure above.{_rest(len(counters))}",
         ["Counter", "Street", "Finding", "Role", "Why"],

@@ -43,14 +43,18 @@ def test_counts_of_a_known_run_come_back_and_outlive_the_scenario(tmp_path):
     run_tool("sumo", ["-c", str(town.sumocfg)], "simulate")
     edges = ElementTree.parse(town.folder / "seen.xml").iter("edge")
     true = {edge.get("id"): int(edge.get("entered")) + int(edge.get("departed")) for edge in edges}
-    sumocfg = get(town, "edge_id,time,vehicles\n" + "".join(f"{edge},08:00,{n}\n" for edge, n in true.items()), hold_out=0)
+    sumocfg = get(
+        town, "edge_id,time,vehicles\n" + "".join(f"{edge},08:00,{n}\n" for edge, n in true.items()), hold_out=0
+    )
     run = cosim.run(sumocfg, tmp_path / "run", end=30_600, report=False, settings={"models": ["polynomial"]})
     shutil.rmtree(sumocfg.parent)
 
     counts = cosim.open_run(run.path).counts.set_index("counter")
     assert set(counts.index[counts["status"] == "dead"]) == {edge for edge, n in true.items() if not n}
     compared = counts.dropna(subset="geh")
-    assert compared["counted_h"].to_dict() == {edge: n for edge, n in true.items() if n}
+    # One flow ends on B2A2, and no street joins or leaves between that and A2A1.
+    assert counts.index[counts["status"] == "contradictory"].tolist() == ["A2A1"]
+    assert compared["counted_h"].to_dict() == {edge: n for edge, n in true.items() if n and edge != "A2A1"}
     assert run.summary["counts"]["used"]["geh_under_5"] == 1
     first_s = run.trajectories().groupby(["edge_id", "vehicle"], observed=True)["time_s"].min()
     sampled_h = 3 * first_s.between(29_400, 30_599).groupby("edge_id", observed=True).sum()
@@ -70,7 +74,9 @@ def test_classes_whole_trips_row_order_and_a_cut_edge(town):
         assert (len(kinds), kinds.count("truck")) == pytest.approx((vehicles, trucks), abs=5)
     assert np.median([len(edges) for *_, edges in made]) >= 2
 
-    (cut := town.folder / "cut.edg.xml").write_text('<edges><edge id="A1B1"><split pos="80" idAfter="half"/></edge></edges>')
+    (cut := town.folder / "cut.edg.xml").write_text(
+        '<edges><edge id="A1B1"><split pos="80" idAfter="half"/></edge></edges>'
+    )
     network = town.folder / "cut.net.xml.gz"
     run_tool("netconvert", ["-s", str(town.folder / "town.net.xml"), "-e", str(cut), "-o", str(network)], "cut")
     assert b'id="half"' in gzip.decompress(network.read_bytes())
@@ -114,10 +120,22 @@ def test_a_day_runs_for_a_window_and_gives_the_year_its_profile(town, data):
 
 def test_an_overloaded_signal_gives_its_green_to_the_busy_street(town):
     sumocfg = get(town, "edge_id,veh_08\nA1B1,1000\nB1C1,1000\nB0B1,100\nB2B1,100")
-    greens_s = sorted(float(phase.get("duration")) for phase in ElementTree.parse(sumocfg.with_suffix(".signals.add.xml")).iter("phase"))
+    greens_s = sorted(
+        float(phase.get("duration"))
+        for phase in ElementTree.parse(sumocfg.with_suffix(".signals.add.xml")).iter("phase")
+    )
     assert greens_s[-1] > 2 * greens_s[-2]
     run = cosim.run(sumocfg, town.folder / "run", end=30_000, report=False, settings={"models": ["polynomial"]})
     assert run.counts.set_index("counter").loc["A1B1", "simulated_h"] > 900  # half the cycle would pass under 840
+
+
+def test_a_configuration_brings_its_signal_plans(town):
+    phases = re.search(r"<tlLogic.*?>(.*?)</tlLogic>", (town.folder / "town.net.xml").read_text(), re.DOTALL)[1]
+    town.busy(additional=f'<tlLogic id="B1" type="static" programID="city" offset="7">{phases}</tlLogic>')
+    sumocfg = get(town, "edge_id,veh_08\nA1B1,100", source=town.sumocfg)
+    assert 'value="counted.plans.add.xml"' in sumocfg.read_text(encoding="utf-8")
+    (plan,) = ElementTree.parse(sumocfg.with_suffix(".plans.add.xml")).getroot()
+    assert (plan.get("offset"), len(plan)) == ("7", phases.count("<phase"))
 
 
 def test_position_and_direction_find_bolognas_detectors(data):
