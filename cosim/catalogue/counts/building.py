@@ -73,7 +73,7 @@ def build(
 
 def _by_route_h(vehicles: pd.DataFrame, period: slice, routes: int) -> Floats:
     within = vehicles["depart_s"].between(60 * period.start, 60 * period.stop, inclusive="left")
-    return np.bincount(vehicles["route"][within], minlength=routes) * 60.0 / (period.stop - period.start)
+    return np.asarray(np.bincount(vehicles["route"][within], minlength=routes) * 60 / (period.stop - period.start))
 
 
 def _by_link(values: Floats, used: pd.Series[int]) -> Floats:

@@ -74,9 +74,9 @@ class Sampler:
             return float(factor)
 
         for _ in range(_ROUNDS):
-            for row in np.flatnonzero((self._loading @ weights > capacity) | (relief < 1)):
+            for row in np.flatnonzero((self._loading @ weights > capacity) | (relief < 1)).tolist():
                 relief[row] = scale(routes_in(self._loading, row), relief[row], capacity[row], 1 / _MOST_RELIEF, 1)
-            for row in known:
+            for row in known.tolist():
                 own = routes_in(self.passing, row)
                 favour[row] = scale(own, favour[row], vehicles[row], 1 / _MOST_FAVOUR, _MOST_FAVOUR)
         return np.asarray(weights)

@@ -1,4 +1,4 @@
-"""Green times for the signals that cannot carry the counted traffic. netconvert's own are guesses, shared out evenly."""
+"""Green times for the signals that cannot carry the counted traffic. netconvert shares them out evenly."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def write_signals(sources: Sequence[Path], target: Path, links: Links, routes: S
     controlled = links.connections[links.connections["signal"].isin(programs)]
     turns = set(zip(controlled["from"], controlled["to"], strict=True))
     by_turn: dict[tuple[str, str], Floats] = {turn: np.zeros(len(flows_h)) for turn in turns}
-    for at in np.flatnonzero(flows_h.any(axis=0)):
+    for at in np.flatnonzero(flows_h.any(axis=0)).tolist():
         for turn in turns.intersection(pairwise(links.edges_of(routes[at]))):
             by_turn[turn] += flows_h[:, at]
     root = ElementTree.Element("additional")
