@@ -35,7 +35,7 @@ def chapter(run: Run, _: StreetMap) -> Chapter | None:
         parts.append(misses_table(missed))
     if len(doubted := counts[counts["status"] != "ok"]):
         parts.append(doubts_table(doubted))
-    return Chapter("Does the traffic match the counts?", parts)
+    return Chapter("Does the traffic match the counts?", parts, "counts")
 
 
 def _scatter(hours: pd.DataFrame) -> Picture:
