@@ -52,7 +52,7 @@ def front(run: Run, streets: StreetMap) -> Front:
         dict(_findings(run)),
         Choice(maps),
         [(row["name"], significant(row["g_m_h"] / scale, 3), row["why"]) for row in worst.to_dict("records")],
-        f"{streets.pollutant} in {unit} a metre and hour, at its worst.",
+        f"{streets.pollutant} in {unit} a metre and hour, worst stretch.",
     )
 
 
