@@ -21,7 +21,7 @@ def with_the_citys_signals(bench: Bench) -> Iterator[Claim]:
 
 
 def with_guessed_signals(bench: Bench) -> Iterator[Claim]:
-    return _bologna(bench, "guessed", "joined_buslanes.net.xml", None)
+    return _bologna(bench, "guessed", "joined_buslanes.net.xml", 0.25)
 
 
 def _bologna(bench: Bench, name: str, source: str, known_miss: float | None) -> Iterator[Claim]:
