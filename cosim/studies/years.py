@@ -208,7 +208,7 @@ class YearPair:
             ]
             if km := sum(rows.drop_duplicates("street")["length_m"].sum() for rows in alone) / 1000:
                 said.append(
-                    f"{km:,.2f} km of streets have traffic in only one of {pair}, and are assessed only there. They "
+                    f"{km:,.2f} km of streets are open in only one of {pair}, and are assessed only there. They "
                     "count in its kilometres above a limit, but not among the rises, falls and changed verdicts."
                 )
         elif any("grid" in year for year in self._years):

@@ -148,7 +148,10 @@ def test_taking_the_traffic_away_leaves_the_background(years, tmp_path):
     turned = (verdicts["verdict"] == "above") & (background < verdicts["limit_ug_m3"])
     assert changes["flipped"] == {"above": 0, "below": turned.sum()}
     assert (changes["flips"][0]["name"], changes["flips"][0]["verdict_after"]) == (SCHOOL, "below")
-    street_km = years["with"].annual("streets").drop_duplicates("street")["length_m"].sum() / 1000
+    street_km = (
+        years["with"].annual("streets").query("PM10_ug_m3 > 20").drop_duplicates("street")["length_m"].sum() / 1000
+    )
+    assert street_km > 2
     assert [run["annual_PM10_year_EU_2030_km_above"] for run in summary["runs"]] == pytest.approx([street_km, 0])
     assert not any("PM2.5_year" in name for name in summary["runs"][0])  # it has no background
     assert summary["warnings"] == [
