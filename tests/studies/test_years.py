@@ -181,7 +181,7 @@ def test_years_that_are_not_alike_are_warned_of(years, stored_run, tmp_path):
     assert "differ in their exhaust_model, revision, so" in said
     assert "Make them anew with `cosim annual`" in said
     assert "such as 'park'" in said
-    assert f"{streets['length_m'][closed].iloc[0] / 1000:.2f} km of streets have traffic in only one" in said
+    assert f"{streets['length_m'][closed].iloc[0] / 1000:.2f} km of streets are open in only one" in said
     assert list(summary["annual"]["changes"]["old"]["receptors_ug_m3"]) == [SCHOOL]
     with pytest.warns(UserWarning, match="annual results predate"):
         cosim.export(old, "annual-receptors", tmp_path / "old.csv")
