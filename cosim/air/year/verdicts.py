@@ -20,7 +20,7 @@ _ALLOWED = {
     **{("WHO 2021", pollutant, "day"): 3 for pollutant in ("PM10", "PM2.5", "NO2", "CO")},
 }
 _LEAST_COVER = 0.75  # of a mean's hours
-TRUST_FACTOR = 2.0  # on traffic's part, either way
+_TRUST, _TRUST_IN_PEAKS = 2.0, 5.0  # factors on traffic's part, either way: for a year's mean, and for shorter ones
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,8 @@ def verdicts(table: pd.DataFrame, background: Mapping[str, Floats]) -> pd.DataFr
     for rule in RULES:
         value = table[rule.value_column]
         base = float(background[rule.value_column][0]) if rule.value_column in background else 0.0
-        low, high = (base + (value - base).clip(lower=0) * factor for factor in (1 / TRUST_FACTOR, TRUST_FACTOR))
+        trust = _TRUST if rule.period == "year" else _TRUST_IN_PEAKS
+        low, high = (base + (value - base).clip(lower=0) * factor for factor in (1 / trust, trust))
         judged = value.notna() & (rule.value_column in background)
         verdict = np.select([value > rule.limit_ug_m3, judged], ["above", "below"], "not judged")
         found = {

@@ -29,7 +29,7 @@ def limits_table(summary: Mapping[str, Any]) -> Table:
     return Table(
         "The worst place's figure against each limit, in µg/m³, and how many places are above it. Where some hours or "
         "days may be above, the figure is the highest of the rest. A ? marks a verdict that would change if traffic's "
-        "part were half or twice as large.",
+        "part were off by a factor of two, or of five for hours and days.",
         ["Limit", "At", *STANDARDS],
         rows,
         text_columns=5,

@@ -92,7 +92,7 @@ def _flips(changes: Mapping[str, Any], name: str) -> Table:
     total = sum(changes["flipped"].values())
     return Table(
         f"Verdicts that turn{f', the first {len(rows)} of {total:,}' * (total > len(rows))}. A ? marks one that would "
-        "change if traffic's part were half or twice as large.",
+        "change if traffic's part were off by a factor of two, or of five for hours and days.",
         ["Place", "Limit, µg/m³", "Baseline", name],
         rows,
         text_columns=2,

@@ -16,7 +16,7 @@ STANDARD_NAMES = {"EU": "Today's EU limits", "EU 2030": "The EU's 2030 limits", 
 SHOWN = ("NO2", "PM10", "PM2.5")
 SOURCES = ("background", "exhaust", "tyre", "brake", "road", "dust")
 _MOST_RECEPTORS, _MOST_STREETS = 20, 10
-_DOUBT = "A ? marks a verdict that would change if traffic's part were half or twice as large."
+_DOUBT = "A ? marks a verdict that would change if traffic's part were off by a factor of two (hours and days: five)."
 
 
 def verdict_sentences(verdicts: pd.DataFrame) -> list[str]:
@@ -30,11 +30,11 @@ def verdict_findings(verdicts: pd.DataFrame) -> list[tuple[str, str]]:
         rules = verdicts[verdicts["standard"] == standard]
         above, below = (rules[rules["verdict"] == verdict] for verdict in ("above", "below"))
         if len(above):
-            doubt = "" if above["certain"].any() else " That would change if traffic's part were half as large."
+            doubt = "" if above["certain"].any() else " That is within our uncertainty."
             text = f"{subject} are exceeded {_extent(above, rules)}, by {_listed(above['pollutant'])}.{doubt}"
             said.append((text, "missed"))
         elif len(below):
-            doubt = "" if below["certain"].all() else " That would change if traffic's part were twice as large."
+            doubt = "" if below["certain"].all() else " That is within our uncertainty."
             text = f"{subject} for {_listed(below['pollutant'])} are met {_extent(below, rules)}.{doubt}"
             said.append((text, "open" if doubt else "met"))
     if len(unjudged := verdicts["pollutant"][verdicts["verdict"] == "not judged"]):
