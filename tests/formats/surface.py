@@ -121,9 +121,15 @@ def results(folder):
         "setback": cosim.setback(run, report=False, land_use="homes.xml", field_rows="field_rows.csv"),
         "assess_exposure": cosim.assess_exposure(run, report=False, days=1, commuters=2, awareness=True),
         "trajectories": run.trajectories(),
+        "assess_year": cosim.assess_year(
+            run, report=False, receptors="receptors.csv", background_ug_m3={"NO2": 9, "O3": 50, "PM10": 9}
+        ),
     }
     changed = cosim.reevaluate(run, "reevaluated-run", fleet=[{"to": "battery"}], report=False)
     cosim.run("lane.sumocfg", "mesoscopic-run", sumo_args=["--mesosim"], settings={"patches.cell_m": 200}, report=False)
+    Path("counts.csv").write_text("edge_id,time,vehicles\nab,08:00,30\n", encoding="utf-8")
+    counted = cosim.get_scenario("counted", "counted", source="lane.net.xml", counts="counts.csv")
+    cosim.run(counted, "counted-run", end=29_400, settings={"patches.cell_m": 200}, report=False)
     returned |= {
         "compare": cosim.compare([run, changed]),
         "trace": cosim.trace("drive.csv"),
@@ -138,9 +144,9 @@ def results(folder):
     }
     for name, value in returned.items():
         yield from keys(f"{name}()", value)
-    for stored in ("policy-run", "reevaluated-run", "mesoscopic-run"):
+    for stored in ("policy-run", "reevaluated-run", "mesoscopic-run", "counted-run"):
         for path in sorted((folder / stored).rglob("*")):
-            if path.suffix == ".parquet" and stored == "policy-run":
+            if path.suffix == ".parquet" and (stored == "policy-run" or "count" in path.stem):
                 yield from keys(path.relative_to(folder).as_posix(), pd.read_parquet(path))
             elif path.suffix == ".json" and path.parent.name == stored:
                 yield from keys(path.relative_to(folder).as_posix(), json.loads(path.read_bytes()))

@@ -43,7 +43,8 @@ def agreement(modelled: Floats, measured: Floats, samples: Samples) -> tuple[flo
     known = ~np.isnan(measured)
     modelled, measured, step_s = modelled[known], measured[known], samples.step_s[known]
     residual, spread = ((modelled - measured) ** 2).sum(), ((measured - measured.mean()) ** 2).sum()
-    return float(modelled @ step_s / (measured @ step_s) - 1), float(1 - residual / spread) if spread else 0.0
+    varies = spread > 1e-9 * (measured @ measured)
+    return float(modelled @ step_s / (measured @ step_s) - 1), float(1 - residual / spread) if varies else 0.0
 
 
 def fit_engine(start: Vehicle, samples: Samples, fuel_g_s: Floats) -> VehicleFit:
