@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from cosim.patches.frame import Frame
 from cosim.simulator.network import Network, level_of
@@ -16,3 +17,9 @@ def network_of(run: Run) -> Network:
         levels = [level_of({"type": road_type}) for road_type in edges["road_type"]]
         edges = edges.assign(z_m=0 * edges["x_m"].map(np.asarray), name="", level=levels)
     return Network(edges, Frame(run.manifest["projection"], (east_m, north_m)))
+
+
+def map_credit(edges: pd.DataFrame, description: str) -> str:
+    """netconvert gives the roads that it takes from OpenStreetMap types such as highway.primary."""
+    from_osm = "OpenStreetMap" in description or edges["road_type"].str.startswith("highway.").any()
+    return "© OpenStreetMap contributors" if from_osm else ""

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. surface.txt is what the releases offered: never take a line out."""
+"""A program written against a release keeps working. surface.txt is what was released: never take a line out."""
 
 from pathlib import Path
 

@@ -11,17 +11,14 @@ import pandas as pd
 import shapely
 
 from cosim.live.sources.projection import Projection
-
-OSM_CREDIT = "© OpenStreetMap contributors"
+from cosim.store.network import map_credit
 
 
 class StreetMap:
     def __init__(self, edges: pd.DataFrame, projection: Projection, description: str = "") -> None:
         self._edges = edges[~edges["is_junction"]].reset_index(drop=True)
         self._projection = projection
-        # netconvert names its road types after OpenStreetMap's tags.
-        from_osm = "OpenStreetMap" in description or edges["road_type"].str.startswith("highway.").any()
-        self.credit = f"Streets {OSM_CREDIT}" if from_osm else ""
+        self.credit = (credit := map_credit(edges, description)) and f"Streets {credit}"
 
     @cached_property
     def lines(self) -> list[list[float]]:

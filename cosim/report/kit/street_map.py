@@ -20,20 +20,14 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from cosim.report.kit.figures import WIDTH_IN
 from cosim.report.kit.labels import Labels
 from cosim.samples import Bools, Floats
+from cosim.store.network import map_credit
 from cosim.store.run import Run, has_table, settings_of, stored_table
 from cosim.store.worst_streets import worst_streets
 
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.06, 0.95, 256)))
-OSM_CREDIT = "© OpenStreetMap contributors"
 MOST_NAMED_RECEPTORS = 12
 _NAMES_TRIED, _PLACES_TRIED = 45, 12
-
-
-def map_credit(run: Run) -> str:
-    """netconvert gives the roads that it takes from OpenStreetMap types such as highway.primary."""
-    from_osm = run.network["road_type"].str.startswith("highway.").any()
-    return OSM_CREDIT if from_osm or "OpenStreetMap" in run.manifest["description"] else ""
 
 
 def receptors_of(run: Run, result: str) -> pd.DataFrame | None:
@@ -111,7 +105,7 @@ class StreetMap:
     def annotate(self, axes: Axes, receptors: pd.DataFrame | None, numbered: pd.DataFrame | None = None) -> None:
         """Street names, a scale bar and the credit. The rows of ``numbered`` are marked 1, 2, 3 and named first."""
         obstacles = [scale_bar(axes)]
-        if credit := map_credit(self._run):
+        if credit := map_credit(self._run.network, self._run.manifest["description"]):
             note = AnchoredText(credit, "lower right", pad=0.2, borderpad=0, prop={"size": 7, "color": "#555e6e"})
             note.patch.set(linewidth=0, alpha=0.8)
             obstacles.append(axes.add_artist(note))
