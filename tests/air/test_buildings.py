@@ -134,7 +134,7 @@ def test_helsinki_from_pbf(data):
     [
         (b"", "is empty"),
         (b"id,height\n1,3", "no format for buildings"),
-        (gzip.compress(b"<additional/>")[:-9], "no whole gzip"),
+        (gzip.compress(b"<additional/>", mtime=0)[:-9], "no whole gzip"),
         (b'<a><poly id="p" type="park" shape="0,4 9,4 9,6"/></a>', "has no buildings"),
         (b'<osm version="0.6"/>', "has no buildings"),
         (b'<a><poly id="p" type="building" shape="0,4 9,x 9,6"/></a>', "not valid SUMO XML"),

@@ -30,11 +30,12 @@ def test_each_figure_of_the_readme_is_a_claim_of_that_kind():
     for what, figures, evidence, case in table:
         claims = [row[2] for row in documented(case.strip("`")) if row[1] == evidence.lower()]
         percents = [number(claim) * (1 if claim.endswith("%") else 100) for claim in claims]
-        shown = re.findall(r"([−+]?[\d.]+) %", figures)
+        shown = re.findall(r"([−+]?[\d.]+)( %)?", figures)
         assert shown
-        for figure in shown:
+        for figure, in_percent in shown:
             rounding = 0.501 * 10 ** -len(figure.partition(".")[2])
-            assert any(abs(number(figure) - percent) <= rounding for percent in percents), (what, figure)
+            known = percents if in_percent else [percent / 100 for percent in percents]
+            assert any(abs(number(figure) - value) <= rounding for value in known), (what, figure)
 
 
 @pytest.mark.parametrize(
