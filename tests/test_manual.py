@@ -61,6 +61,7 @@ STAND_INS = {
     "bologna/run.sumocfg": "bologna/run.sumocfg --end 60",
     "--begin 25200 --end 32400": "--begin 0 --end 200",
 }
+DRAW_A_REPORT = ("run", "reevaluate", "air", "annual", "setback", "exposure")
 
 
 def blocks(page, language):
@@ -139,7 +140,9 @@ def test_commands_and_programs_run(page, built_once, own_shelf, data, tmp_path, 
                 assert servers[-1].stderr.readline().startswith("Map: ")
             elif program == "cosim":
                 offline = ["--url", f"http://127.0.0.1:{port}/"] * downloads(arguments)
-                done = cli(*arguments, *offline, fresh=(page, number) in FRESH.values())
+                # A report takes longer than most commands here, and has tests of its own.
+                quick = ["--no-report"] * (arguments[0] in DRAW_A_REPORT and "--live" not in arguments)
+                done = cli(arguments[0], *quick, *arguments[1:], *offline, fresh=(page, number) in FRESH.values())
                 assert "Cannot get" in done.stderr if offline else done.returncode == 0, (arguments, done.stderr)
     finally:
         for server in servers:

@@ -1,12 +1,9 @@
-"""The README's figures are those of docs/validation.md, and those are what the cases compute."""
+"""The README's figures are those of docs/validation.md."""
 
 import re
 from pathlib import Path
 
-import pytest
-
 import cosim
-from cosim.report.pages.validation import claim_rows
 from cosim.validation.dispersion import golder_class
 
 ROOT = Path(__file__).parents[2]
@@ -36,28 +33,6 @@ def test_each_figure_of_the_readme_is_a_claim_of_that_kind():
             rounding = 0.501 * 10 ** -len(figure.partition(".")[2])
             known = percents if in_percent else [percent / 100 for percent in percents]
             assert any(abs(number(figure) - value) <= rounding for value in known), (what, figure)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "road-cars",
-        "epa-cars",
-        "camry",
-        "bmw-i3",
-        "mcgill",
-        "jrc-trip",
-        "truck",
-        "guidebook-nox",
-        "idaho-falls",
-        "aermet",
-        "berlin",
-        "road-dust",
-    ],
-)
-def test_the_manual_has_the_figures_of_today(name, data, tmp_path):
-    (case,) = (case for case in cosim.validate(tmp_path, cases=[name], data=data)["cases"] if case["name"] == name)
-    assert claim_rows(case) == documented(name)
 
 
 def test_a_case_names_whichever_of_its_folders_is_absent(tmp_path):

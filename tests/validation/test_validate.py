@@ -4,8 +4,10 @@ import shutil
 import pandas as pd
 import pytest
 
+from cosim.report.pages.validation import claim_rows
 from cosim.validation.claims import Bench, Claim
 from tests.town import cli
+from tests.validation.test_figures import documented
 
 
 def statuses(folder):
@@ -25,6 +27,9 @@ def test_the_quick_cases(data, demo, tmp_path):
         "road-dust",
     ]
     assert all(cases[name]["status"] == "pass" for name in ("hbefa-demo", "camry", "idaho-falls", "caline3"))
+    cars = ("road-cars", "epa-cars", "camry", "bmw-i3", "mcgill", "jrc-trip", "truck", "guidebook-nox")
+    for name in (*cars, "idaho-falls", "aermet", "berlin", "road-dust"):
+        assert claim_rows(cases[name]) == documented(name)
     assert "and the target ≥ 0.7 (missed)" in (tmp_path / "validation.html").read_text()
 
 
