@@ -70,8 +70,8 @@ def test_a_verdict_counts_each_place_once_and_owns_up_to_doubt():
     columns = ["where", "name", "length_m", "pollutant", "standard", "verdict", "certain"]
     assert verdict_sentences(pd.DataFrame(rows, columns=columns)) == [
         "Today's EU limits for NO2 are met along 0.300 of 0.300 km of streets.",
-        "The EU's 2030 limits are exceeded along 0.300 of 1.20 km of streets, by NO2 and PM10. That is within "
-        "our uncertainty.",
+        "The EU's 2030 limits are exceeded along 0.300 of 1.20 km of streets, by NO2 and PM10. Our uncertainty "
+        "could turn that.",
         "For want of a background or of enough hours, not all limits for CO are judged.",
     ]
 

@@ -30,11 +30,11 @@ def verdict_findings(verdicts: pd.DataFrame) -> list[tuple[str, str]]:
         rules = verdicts[verdicts["standard"] == standard]
         above, below = (rules[rules["verdict"] == verdict] for verdict in ("above", "below"))
         if len(above):
-            doubt = "" if above["certain"].any() else " That is within our uncertainty."
+            doubt = "" if above["certain"].any() else " Our uncertainty could turn that."
             text = f"{subject} are exceeded {_extent(above, rules)}, by {_listed(above['pollutant'])}.{doubt}"
             said.append((text, "missed"))
         elif len(below):
-            doubt = "" if below["certain"].all() else " That is within our uncertainty."
+            doubt = "" if below["certain"].all() else " Our uncertainty could turn that."
             text = f"{subject} for {_listed(below['pollutant'])} are met {_extent(below, rules)}.{doubt}"
             said.append((text, "open" if doubt else "met"))
     if len(unjudged := verdicts["pollutant"][verdicts["verdict"] == "not judged"]):
