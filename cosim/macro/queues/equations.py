@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from cosim.macro.ode.equations import Series
 from cosim.macro.queues.capacity import NONE
@@ -162,8 +162,10 @@ class _State:
         following[chains.head - 1] = len(row)
         self._stages, self._queues = slice(0, len(stages)), slice(len(stages), len(stages) + len(queues))
         self._heads = slice(self._queues.stop, len(row))
-        self._after_stage, self._after_queue, self._after_head = (following[at] for at in (stages, queues, chains.head))
-        self._last = np.flatnonzero(self._after_stage == len(row))
+        self._after_stage, self._after_queue, self._after_head = (
+            _gather(following[at], len(row) + 1).tocsc() for at in (stages, queues, chains.head)
+        )
+        self._last = np.flatnonzero(following[stages] == len(row))
         self._held = np.zeros((2, len(row) + 1, variants))  # vehicles, and their summed sizes
 
         owner = np.searchsorted(chains.head, np.arange(len(row)), side="right") - 1
@@ -215,6 +217,10 @@ class _State:
         self._drive(slow, np.minimum(slow, flowing), stretch, step_s)
         self._serve(step_s)
 
+    def _pass_on(self, going: Floats, onward: csc_array) -> None:
+        for held, moved in zip(self._held, going, strict=True):
+            held += onward @ moved
+
     def _choose(self, departing: slice, slow: Floats) -> None:
         chains, chain = self._chains, self._chains.chain[departing]
         time_s = chains.own_pace[departing, None] * (self._chain_free_s[chain] @ slow)
@@ -226,9 +232,9 @@ class _State:
 
     def _set_off(self, load: Floats, step_s: float) -> None:
         """Room runs out over the last fifth of a full zone's load."""
-        going = self._held[:, self._heads] * np.clip(5 * (1 - load / self._full), 0, 1)[self._origin]
+        going = self._held[:, self._heads] * np.clip(5 * (1 - load / self._full), 0, 1).take(self._origin, axis=0)
         self._held[:, self._heads] -= going
-        self._held[:, self._after_head] += going
+        self._pass_on(going, self._after_head)
         self._counts[0] += self._held[0, self._heads].sum(axis=0) * step_s
 
     def _drive(self, slow: Floats, flowing: Floats, stretch: Floats, step_s: float) -> None:
@@ -236,7 +242,7 @@ class _State:
         held = self._held[:, self._stages]
         going = held * np.minimum(step_s * held[0] / (held[1] * (self._free_s @ slow) + 1e-100), 1)
         held -= going
-        self._held[:, self._after_stage] += going
+        self._pass_on(going, self._after_stage)
         self._counts[1] += going[0, self._last].sum(axis=0)
         shape = self._by_class.shape[1:]
         free_s = (self._time_by_class @ going[1]).reshape(shape)
@@ -252,9 +258,9 @@ class _State:
         capacity_per_s = self._capacity_per_s * (1 - _CAPACITY_DROP * before**2 / (before**2 + _LONG_QUEUE**2))
         excess = before - q0 - capacity_per_s * step_s
         after = (excess + np.sqrt(excess**2 + 4 * q0 * before)) / 2  # solves after = before − step · outflow(after)
-        going = held * np.clip(1 - after / (before + 1e-300), 0, 1)[self._pass]
+        going = held * np.clip(1 - after / (before + 1e-300), 0, 1).take(self._pass, axis=0)
         held -= going
-        self._held[:, self._after_queue] += going
+        self._pass_on(going, self._after_queue)
         self._wait_s = (after + q0) / capacity_per_s
         self._standing = self._queues_by_zone @ held[0]
         self._by_class[1] += (self._queues_by_class @ held[0]).reshape(self._by_class.shape[1:]) * step_s
