@@ -76,7 +76,7 @@ class Timeline:
         return dict(zip(rows.tolist(), (np.diff(cuts_s) / (end_s - begin_s)).tolist(), strict=True))
 
     def lacks(self, time_s: float, what: str) -> InputError:
-        when = f"{int(time_s // 3600):02}:{int(time_s % 3600 // 60):02}"
+        when = hour_and_minute(time_s)
         if self.midnight_s:
             when = f"{_moment(self.midnight_s + time_s):%Y-%m-%d %H:%M}"
         cure = ", or choose the simulated day with --date" if self.midnight_s else ""
@@ -86,3 +86,7 @@ class Timeline:
 def _moment(since_1970_s: float) -> datetime.datetime:
     """`fromtimestamp` fails before 1970 on Windows."""
     return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=float(since_1970_s))
+
+
+def hour_and_minute(time_s: float) -> str:
+    return f"{int(time_s // 3600):02}:{int(time_s % 3600 // 60):02}"

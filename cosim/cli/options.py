@@ -43,6 +43,11 @@ Background = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE|POLLUTANT=UG_M3", help="An hourly file, or constants. May be repeated."),
 ]
+Receptors = Annotated[Path | None, typer.Option(metavar="FILE", help="Places to give values for.")]
+Canyons = Annotated[Path | None, typer.Option(metavar="FILE", help="Edges with a width and a building height.")]
+Buildings = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Outlines to find canyons from, or the word scenario for its own.")
+]
 Tunnels = Annotated[Path | None, typer.Option(metavar="FILE", help="Edges in tunnels, besides the network's own.")]
 Port = Annotated[int, typer.Option(help="The map's port; 0 takes a free one.")]
 Set = Annotated[
@@ -65,6 +70,10 @@ def parse_fleet_change(text: str) -> dict[str, Any]:
         raise InputError(f"--fleet {text} is not of the form OF=TO[:SHARE]. Write, say, car=battery:40%.")
     to, share = parse_share(rest)
     return {"of": of.strip(), "to": to, "share": share}
+
+
+def file_option(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from cosim.air.conditions import co_unit_notices
 from cosim.air.files import AIR_POLLUTANTS
 from cosim.air.physics.road_water import assumptions
 from cosim.air.sources import tunnel_notices
+from cosim.air.timeline import hour_and_minute
 from cosim.air.year.components import as_arrays
 from cosim.air.year.nitrogen import USUAL_C, USUAL_SUN_W_M2
 from cosim.air.year.places import Scene
@@ -83,9 +84,7 @@ def of(scene: Scene, settings: YearSettings, model: str, profile: Profile, with_
 def _of_a_run(period: Period) -> list[str]:
     run, name = period.run, period.run.path.name
     said = list(run.manifest["traffic_warnings"][: not run.complete]) + mesoscopic_notices(run)
-    span = " to ".join(
-        f"{int(time_s // 3600):02}:{int(time_s % 3600 // 60):02}" for time_s in (period.begin_s, period.end_s)
-    )
+    span = " to ".join(map(hour_and_minute, (period.begin_s, period.end_s)))
     if not period.factor.any():
         said.append(f"{name} stands for no hour, since other runs cover its own.")
     elif period.factor.max() > _FAR_BEYOND:

@@ -43,6 +43,15 @@ _COLUMNS = {
 }
 
 
+def kinds_of_day(clock: pd.Series[pd.Timestamp]) -> Ints:
+    """As places in DAYS."""
+    return np.asarray(np.maximum(clock.dt.day_of_week.to_numpy() - 4, 0))
+
+
+def runs_kind_of_day(date: pd.Timestamp | None) -> int:
+    return int(kinds_of_day(pd.Series([date]))[0]) if date else 0
+
+
 @dataclass(frozen=True)
 class Profile:
     factor: Floats  # by month, kind of day and hour
@@ -50,13 +59,13 @@ class Profile:
     notice: str = ""
 
     def at(self, clock: pd.Series[pd.Timestamp]) -> Floats:
-        day = np.maximum(clock.dt.day_of_week.to_numpy() - 4, 0)
+        day = kinds_of_day(clock)
         return np.asarray(self.factor[clock.dt.month.to_numpy() - 1, day, clock.dt.hour.to_numpy()])
 
     def day(self, date: pd.Timestamp | None) -> Floats:
         """By hour, for the day that a run stands for: that date, or else a weekday of the mean month."""
         return np.asarray(
-            self.factor[date.month - 1, max(date.day_of_week - 4, 0)] if date else self.factor[:, 0].mean(axis=0)
+            self.factor[date.month - 1, runs_kind_of_day(date)] if date else self.factor[:, 0].mean(axis=0)
         )
 
 

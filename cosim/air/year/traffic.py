@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cosim.air.year.profile import Profile
+from cosim.air.timeline import DAY_S
+from cosim.air.year.profile import Profile, kinds_of_day, runs_kind_of_day
 from cosim.errors import InputError
 from cosim.samples import Floats
 from cosim.store.network import network_of
 from cosim.store.run import Run, covered_s
 
-_DAY_S = 86_400.0
 _LAST_TRIPS = 0.05
 
 
@@ -66,14 +66,14 @@ def periods_of(
     apart = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
     hours_away = np.array([apart[:, row > 0].min(axis=1) for row in covered])
     unlike = np.abs(np.log((factor + 1e-9) / level[:, None])) + 1e-4 * hours_away[:, hour]
-    same_day = np.maximum(clock.dt.day_of_week.to_numpy() - 4, 0) == (max(date.day_of_week - 4, 0) if date else 0)
+    same_day = kinds_of_day(clock) == runs_kind_of_day(date)
     own = same_day & (covered[:, hour] >= np.minimum(0.5, covered.max(axis=1, keepdims=True)))
     chosen = np.where(own, -covered[:, hour], unlike).argmin(axis=0)
     return [Period(run, *windows_s[row], (chosen == row) * factor / level[row]) for row, run in enumerate(runs)]
 
 
 def _until(end_hour: float, run: Run, begin_s: float, shift_s: float) -> tuple[float, float]:
-    end_s = begin_s + ((3600 * end_hour - begin_s) % _DAY_S or _DAY_S)
+    end_s = begin_s + ((3600 * end_hour - begin_s) % DAY_S or DAY_S)
     least_s, most_s = run.vehicles["depart_s"].median() + shift_s, run.manifest["end_s"] + shift_s
     if not least_s <= end_s <= most_s:
         raise InputError(

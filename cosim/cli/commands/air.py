@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -9,17 +9,21 @@ import cosim
 from cosim.cli.commands.stored import write_layer
 from cosim.cli.options import (
     Background,
+    Buildings,
+    Canyons,
     Date,
     DayFirst,
     Json,
     NoReport,
     OptionalRun,
+    Receptors,
     Set,
     Stability,
     Terrain,
     Tunnels,
     WindSpeed,
     background_settings,
+    file_option,
     given,
     parse_pairs,
 )
@@ -28,17 +32,13 @@ from cosim.errors import InputError
 from cosim.files.spelling import counted
 
 
-def _file(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text)
-
-
 def command(
     folder: OptionalRun = None,
-    roads: Annotated[Path | None, _file("Straight roads with their emissions, in place of a run.")] = None,
-    receptors: Annotated[Path | None, _file("Places to give values for.")] = None,
-    weather: Annotated[Path | None, _file("Hourly weather: a table, EPW, AERMET .sfc or NOAA ISD.")] = None,
-    canyons: Annotated[Path | None, _file("Edges with a width and a building height.")] = None,
-    buildings: Annotated[str | None, _file("Outlines to find canyons from, or the word scenario for its own.")] = None,
+    roads: Annotated[Path | None, file_option("Straight roads with their emissions, in place of a run.")] = None,
+    receptors: Receptors = None,
+    weather: Annotated[Path | None, file_option("Hourly weather: a table, EPW, AERMET .sfc or NOAA ISD.")] = None,
+    canyons: Canyons = None,
+    buildings: Buildings = None,
     tunnels: Tunnels = None,
     background: Background = None,
     wind_speed: WindSpeed = None,

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,36 +9,36 @@ import cosim
 from cosim.cli.commands.stored import write_layer
 from cosim.cli.options import (
     Background,
+    Buildings,
+    Canyons,
     Date,
     DayFirst,
     Json,
     NoReport,
+    Receptors,
     Set,
     Stability,
     Terrain,
     Tunnels,
     WindSpeed,
     background_settings,
+    file_option,
     given,
     parse_pairs,
 )
 from cosim.cli.printing import print_json, print_table, print_warnings
 
 
-def _file(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text)
-
-
 def command(
     folders: Annotated[
         list[Path], typer.Argument(metavar="RUN...", help="Each stands for its hours. The first keeps the result.")
     ],
-    weather: Annotated[Path | None, _file("A year's weather: EPW, AERMET .sfc, NOAA ISD or a table.")] = None,
+    weather: Annotated[Path | None, file_option("A year's weather: EPW, AERMET .sfc, NOAA ISD or a table.")] = None,
     background: Background = None,
-    profile: Annotated[Path | None, _file("Traffic by hour, and by day and month; or counts.")] = None,
-    receptors: Annotated[Path | None, _file("Places to give values for.")] = None,
-    buildings: Annotated[str | None, _file("Outlines, to find street canyons; or `scenario`.")] = None,
-    canyons: Annotated[Path | None, _file("Edges with a width and a building height.")] = None,
+    profile: Annotated[Path | None, file_option("Traffic by hour, and by day and month; or counts.")] = None,
+    receptors: Receptors = None,
+    buildings: Buildings = None,
+    canyons: Canyons = None,
     tunnels: Tunnels = None,
     wind_speed: WindSpeed = None,
     wind_from: Annotated[float | None, typer.Option(metavar="DEGREES", help="For one steady wind all year.")] = None,
